@@ -4,6 +4,10 @@ import resource
 import signal
 import sys
 
+import pytest
+
+from tests.released import install_release
+
 MEMORY_CAP = 1 << 30
 
 # A run in the background inherits Ctrl-C ignored, and so would every process that it starts.
@@ -17,3 +21,9 @@ if sys.platform == "linux":
     _, hard = resource.getrlimit(resource.RLIMIT_DATA)
     if hard == resource.RLIM_INFINITY or hard > MEMORY_CAP:
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, hard))
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The path of the released version's `mowse` command. Its source is two folders up."""
+    return install_release(tmp_path_factory.mktemp("released"))

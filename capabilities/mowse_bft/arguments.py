@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from mowse import UsageError
+from mowse import CopyTask, UsageError
 
 from . import wire
 from .jobs import Job
@@ -29,23 +29,16 @@ def own_path(cwd: str, path: str) -> str:
     return check_path(os.path.join(cwd, path))
 
 
-def of_copy(args: dict[str, Any], root: str) -> tuple[bool, Request]:
+def of_copy(task: CopyTask, root: str) -> tuple[bool, Request]:
     """Return whether this side sends, and the request with this side's paths made absolute."""
-    if not isinstance(args["sources"], list | tuple) or not args["sources"]:
-        raise UsageError("name at least one source and a destination")
-    sources = [check_path(path) for path in args["sources"]]
-    destination, cwd = check_path(args["destination"]), check_path(args.get("cwd") or root)
-    sending = destination.startswith(":")
-    if any(path.startswith(":") == sending for path in sources):
-        raise UsageError(
-            "put a : before either the destination or every source, to mark the other side: "
-            "mowse cp FILE : sends, and mowse cp :FILE . fetches"
-        )
+    sources = [check_path(path) for path in task.sources]
+    destination, cwd = check_path(task.destination), check_path(task.cwd or root)
     options = Option.MANY if len(sources) > 1 else Option(0)
-    for key, option in (("recursive", Option.RECURSIVE), ("no_clobber", Option.NO_CLOBBER)):
-        if args.get(key):
-            options |= option
-    if sending:
+    if task.recursive:
+        options |= Option.RECURSIVE
+    if task.no_clobber:
+        options |= Option.NO_CLOBBER
+    if task.sending:
         return True, Request(options, destination[1:], tuple(own_path(cwd, it) for it in sources))
     request = Request(options, own_path(cwd, destination), tuple(it[1:] for it in sources))
     if len(request.encode()) > wire.MAX_RECORD:

@@ -14,15 +14,18 @@ from mowse import (
     Call,
     Capability,
     CatEntry,
+    CopyTask,
     Message,
     MowseError,
     NoSuchCapability,
     NotAttached,
     PeerError,
     Refused,
+    Route,
     Stream,
     System,
     minor,
+    offer,
     operation,
     stream_minor,
 )
@@ -275,8 +278,12 @@ class Bft(Capability):
     # Operations
 
     @operation("bft.copy")
-    async def _copy(self, call: Call) -> Any:
-        return await operations.copy(self, call)
+    async def _copy_by_any_route(self, call: Call) -> Any:
+        return await self.node.perform(CopyTask.operation, call)
+
+    @offer(CopyTask, Route.LINK)
+    async def _copy(self, call: Call, task: CopyTask) -> Any:
+        return await operations.copy(self, call, task)
 
     @operation("bft.submit")
     async def _submit(self, call: Call) -> Any:

@@ -31,7 +31,7 @@ class Native:
 
     @property
     def _lossy(self) -> bool:
-        return self._bft.kernel.link.profile == "classic"
+        return self._bft.kernel.profile == "classic"
 
     def _resumable(self, error: BaseException) -> bool:
         """A cancelled or refused transfer leaves nothing. An interrupted one keeps its part."""

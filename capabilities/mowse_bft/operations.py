@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import posixpath
 from typing import TYPE_CHECKING, Any
 
-from mowse import Call, MowseError, NoSuchCapability, NotAttached, PeerError, System, Unsupported
+from mowse import (
+    Call,
+    CopyTask,
+    MowseError,
+    NotAttached,
+    PeerError,
+    System,
+    Unsupported,
+)
 from mowse_runtime import Node
 
 from . import arguments, remote
@@ -27,17 +34,13 @@ async def _conclude(call: Call, problems: list[str], complaint: str) -> None:
         raise MowseError(complaint)
 
 
-async def copy(bft: Bft, call: Call) -> Any:
-    sending, request = arguments.of_copy(call.args, str(bft.node.root))
+async def copy(bft: Bft, call: Call, task: CopyTask) -> Any:
+    sending, request = arguments.of_copy(task, str(bft.node.root))
     kernel, node, tally = bft.kernel, Node.of(bft), Tally()
-    if kernel.link.state.value != "raw":
-        if not kernel.attached:
-            await node.wait_attached(NEGOTIATION)
-    elif kernel.system is System.WORKSTATION and call.args.get("bare") is not False:
-        with contextlib.suppress(NoSuchCapability):
-            return await node.perform("bare.copy", call)
+    if not kernel.plain_console:
+        await node.wait_attached(NEGOTIATION)
     await bft.reach()
-    theirs = bool(call.args.get("confined"))  # the other side chose this side's paths
+    theirs = task.confined  # the other side chose this side's paths
     async with bft.showing(tally, sending, call):
         if not kernel.native:
             await _copy_classic(bft, sending, request, theirs, tally)
@@ -121,7 +124,7 @@ async def listing(bft: Bft, call: Call) -> list[dict[str, Any]]:
     earlier = await bft.disk(store.set_aside)
     rows, notes = await bft.backlog.rows()
     notes += [f"a damaged queue file was set aside: {path}" for path in earlier]
-    if (peer := bft.peer()) and kernel.attached and kernel.native and not kernel.link.stalled:
+    if (peer := bft.peer()) and kernel.attached and kernel.native and not kernel.stalled:
         try:
             theirs, more = await remote.ask(bft, peer, "list")
         except PeerError as error:

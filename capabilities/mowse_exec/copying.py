@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from attrs import frozen
 
-from mowse import Right, UsageError
+from mowse import CopyTask, Right, UsageError
 
 from .drives import Place
 from .script import HERE, THERE
@@ -80,7 +80,7 @@ async def _copy(call: UtilityCall) -> int:
         "bare": False,
         "confined": call.foreign,
     }
-    await call.across("bft.copy", args)
+    await call.across(CopyTask.operation, args)
     return 0
 
 

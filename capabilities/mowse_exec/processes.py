@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mowse import MowseError, NotAttached
+from mowse import MowseError, NotAttached, RunTask
 
 from .journal import STDERR, STDOUT, Item
 from .script import HERE, THERE
@@ -183,7 +183,7 @@ class RemoteProcess(Process):
 
     async def _run(self) -> int:
         try:
-            result = await self._link.node.perform("run", self)
+            result = await self._link.node.perform(RunTask.operation, self)
         except NotAttached:
             raise NotAttached(
                 f"the other side restarted or detached during {self.argv[0]}, which is not run "

@@ -15,6 +15,7 @@ from mowse import (
     Address,
     Call,
     Capability,
+    ForwardTask,
     Message,
     MowseError,
     NoSuchCapability,
@@ -22,8 +23,10 @@ from mowse import (
     NotPermitted,
     Refused,
     Right,
+    Route,
     Stream,
     UsageError,
+    offer,
     operation,
     stream_minor,
 )
@@ -98,10 +101,11 @@ class Forward(Capability):
 
     # Asking
 
-    @operation("forward")
-    async def forward(self, call: Call) -> None:
+    @operation("forward", ForwardTask)
+    @offer(ForwardTask, Route.LINK)
+    async def forward(self, call: Call, task: ForwardTask) -> None:
         """Sends `{"listening": [...]}` once all are open, then notes, until the caller leaves."""
-        local, remote = (_rules(call.args.get(kind, [])) for kind in ("local", "remote"))
+        local, remote = _rules(list(task.local)), _rules(list(task.remote))
         if not local and not remote:
             raise UsageError("there is nothing to forward: give -L or -R")
         peer, job = await self._peer(), _Job()

@@ -13,14 +13,17 @@ from mowse import (
     Capability,
     Message,
     NoSuchCapability,
+    NotAttached,
     NotPermitted,
     Refused,
     Right,
+    Route,
+    RunTask,
     Stream,
-    System,
     Unsupported,
     UsageError,
     minor,
+    offer,
     operation,
     printable,
     stream_minor,
@@ -51,18 +54,15 @@ class Run(Capability):
     # Asking
 
     @operation("run")
-    async def run(self, call: Call) -> Any:
-        request = Request.of(call.args)
-        encoded, node = request.encode(), Node.of(self)
-        if call.args.get("local"):
-            target = self.address
-        else:
-            state = self.kernel.link.state.value
-            if state == "raw" and node.system is System.WORKSTATION and call.args.get("bare", True):
-                with contextlib.suppress(NoSuchCapability):
-                    return await node.perform("bare.run", call)
-            target = await self._other_side()
-        token, tag = os.urandom(TOKEN_SIZE), str(call.args.get("tag") or id(call))
+    async def run_by_any_route(self, call: Call) -> Any:
+        return await self.node.perform(RunTask.operation, call)
+
+    @offer(RunTask, Route.LINK)
+    async def run(self, call: Call, task: RunTask) -> Any:
+        request = Request(list(task.argv), task.cwd, task.env, task.timeout)
+        encoded = request.encode()
+        target = self.address if task.local else await self._other_side()
+        token, tag = os.urandom(TOKEN_SIZE), task.tag or str(id(call))
         with self.open_stream(target, START, bytes([VERSION]) + token) as stream:
             stream.write_record(encoded)
             caller = self._callers[tag] = Caller(
@@ -85,7 +85,8 @@ class Run(Capability):
 
     async def _other_side(self) -> Address:
         other = self.kernel.system.other
-        self.kernel.need_route(other)
+        if self.kernel.plain_console:
+            raise NotAttached()
         await Node.of(self).wait_attached(SETTLING)
         if not self.kernel.native:
             raise Unsupported(f"the {other.label} is a 1987 program, which cannot stream a command")

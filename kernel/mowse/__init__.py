@@ -7,21 +7,41 @@ from .lazy import lazy_exports as lazy_exports
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .capability import Capability as Capability
-    from .cat import Cat as Cat, CatEntry as CatEntry
-    from .controls import (
-        AnyControl as AnyControl,
-        Control as Control,
-        ControlDecoder as ControlDecoder,
-        InputControl as InputControl,
-        ReadControl as ReadControl,
-        ReadExtras as ReadExtras,
+    from .api.capability import Capability as Capability
+    from .api.handlers import (
+        minor as minor,
+        offer as offer,
+        operation as operation,
+        stream_minor as stream_minor,
     )
-    from .errors import (
+    from .api.line import Line as Line
+    from .api.plugin import (
+        API_VERSION as API_VERSION,
+        Action as Action,
+        Command as Command,
+        FrontEnd as FrontEnd,
+        Listener as Listener,
+        Pipe as Pipe,
+        Transport as Transport,
+        hookimpl as hookimpl,
+        hookspec as hookspec,
+        setting as setting,
+    )
+    from .api.services import Call as Call, Right as Right, Services as Services
+    from .api.tasks import (
+        CopyTask as CopyTask,
+        ForwardTask as ForwardTask,
+        Route as Route,
+        RunTask as RunTask,
+        StartHostTask as StartHostTask,
+        Task as Task,
+    )
+    from .base.errors import (
         AlreadyActive as AlreadyActive,
         AlreadySleeping as AlreadySleeping,
         BufferOverflow as BufferOverflow,
         CatFull as CatFull,
+        Declined as Declined,
         DisconnectPending as DisconnectPending,
         InvalidBufferSize as InvalidBufferSize,
         InvalidCatEntry as InvalidCatEntry,
@@ -49,7 +69,7 @@ if TYPE_CHECKING:
         Unsupported as Unsupported,
         UsageError as UsageError,
     )
-    from .events import (
+    from .base.events import (
         Attached as Attached,
         Break as Break,
         ConsoleText as ConsoleText,
@@ -59,65 +79,62 @@ if TYPE_CHECKING:
         Notice as Notice,
         Progress as Progress,
     )
-    from .handlers import minor as minor, operation as operation, stream_minor as stream_minor
-    from .kernel import Kernel as Kernel
-    from .line import Line as Line
-    from .messages import (
+    from .base.messages import (
         MAX_MESSAGE as MAX_MESSAGE,
         Address as Address,
         Message as Message,
         Minor as Minor,
         System as System,
     )
-    from .modes import Modes as Modes, Window as Window
-    from .plugin import (
-        API_VERSION as API_VERSION,
-        Action as Action,
-        Command as Command,
-        FrontEnd as FrontEnd,
-        Listener as Listener,
-        Pipe as Pipe,
-        Transport as Transport,
-        hookimpl as hookimpl,
-        hookspec as hookspec,
-        setting as setting,
+    from .base.text import printable as printable, width as width
+    from .channels.controls import (
+        AnyControl as AnyControl,
+        Control as Control,
+        ControlDecoder as ControlDecoder,
+        InputControl as InputControl,
+        ReadControl as ReadControl,
+        ReadExtras as ReadExtras,
     )
-    from .scheduler import Timer as Timer
-    from .services import Call as Call, Right as Right, Services as Services
-    from .stream import Stream as Stream
-    from .switch import TerminalSwitch as TerminalSwitch
-    from .terminal import TerminalReader as TerminalReader
-    from .text import printable as printable, width as width
+    from .channels.modes import Modes as Modes, Window as Window
+    from .channels.stream import Stream as Stream
+    from .channels.switch import TerminalSwitch as TerminalSwitch
+    from .channels.terminal import TerminalReader as TerminalReader
+    from .core.cat import Cat as Cat, CatEntry as CatEntry
+    from .core.scheduler import Timer as Timer
+    from .kernel import Kernel as Kernel
 else:
     __getattr__ = lazy_exports(
         globals(),
         {
-            "capability": "Capability",
-            "cat": "Cat CatEntry",
-            "controls": "AnyControl Control ControlDecoder InputControl ReadControl ReadExtras",
-            "errors": (
-                "AlreadyActive AlreadySleeping BufferOverflow CatFull DisconnectPending "
+            "api.capability": "Capability",
+            "core.cat": "Cat CatEntry",
+            "channels.controls": (
+                "AnyControl Control ControlDecoder InputControl ReadControl ReadExtras"
+            ),
+            "base.errors": (
+                "AlreadyActive AlreadySleeping BufferOverflow CatFull Declined DisconnectPending "
                 "InvalidBufferSize InvalidCatEntry InvalidConnectStatus InvalidHandler "
                 "InvalidInstance InvalidInterval InvalidMinor InvalidName InvalidSystem LineError"
                 " MowseError NoMessage NoSuchCapability NotAttached NotPermitted NotSuspended "
                 "OrderRefused PeerError Refused ReplyTimeout StreamClosed StreamDamaged Suspended "
                 "Unsupported UsageError"
             ),
-            "events": "Attached Break ConsoleText Detached Event Health Notice Progress",
-            "handlers": "minor operation stream_minor",
+            "base.events": "Attached Break ConsoleText Detached Event Health Notice Progress",
+            "api.handlers": "minor offer operation stream_minor",
+            "api.tasks": "CopyTask ForwardTask Route RunTask StartHostTask Task",
             "kernel": "Kernel",
-            "line": "Line",
-            "messages": "MAX_MESSAGE Address Message Minor System",
-            "modes": "Modes Window",
-            "plugin": (
+            "api.line": "Line",
+            "base.messages": "MAX_MESSAGE Address Message Minor System",
+            "channels.modes": "Modes Window",
+            "api.plugin": (
                 "API_VERSION Action Command FrontEnd Listener Pipe Transport hookimpl hookspec "
                 "setting"
             ),
-            "scheduler": "Timer",
-            "services": "Call Right Services",
-            "stream": "Stream",
-            "switch": "TerminalSwitch",
-            "terminal": "TerminalReader",
-            "text": "printable width",
+            "core.scheduler": "Timer",
+            "api.services": "Call Right Services",
+            "channels.stream": "Stream",
+            "channels.switch": "TerminalSwitch",
+            "channels.terminal": "TerminalReader",
+            "base.text": "printable width",
         },
     )

@@ -9,25 +9,34 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from .background import Background
-from .capability import Capability
-from .cat import Cat, CatEntry
-from .dispatch import Dispatcher
-from .errors import AlreadyActive, BufferOverflow, DisconnectPending, NotAttached, Unsupported
-from .events import Attached, Break, Detached, Event
-from .instances import Instances
+from .api.capability import Capability
+from .api.major import MowseMajor
+from .base.errors import AlreadyActive, BufferOverflow, DisconnectPending, NotAttached, Unsupported
+from .base.events import Attached, Break, Detached, Event
+from .base.messages import (
+    HEADER,
+    MAX_MESSAGE,
+    MOWSE_MAJOR,
+    Address,
+    Message,
+    Minor,
+    System,
+    as_bytes,
+)
+from .channels.background import Background
+from .channels.multiplexer import Multiplexer
+from .channels.notices import Notices
+from .channels.switch import TerminalSwitch
+from .channels.terminal import Foreground
+from .core.cat import Cat, CatEntry
+from .core.dispatch import Dispatcher
+from .core.instances import Instances
+from .core.replies import ID_SIZE, Replies
+from .core.scheduler import Scheduler, Signal
 from .link import BACKGROUND, FOREGROUND, LinkOptions, State, make_link
-from .major import MowseMajor
-from .messages import HEADER, MAX_MESSAGE, MOWSE_MAJOR, Address, Message, Minor, System, as_bytes
-from .multiplexer import Multiplexer
-from .notices import Notices
-from .replies import ID_SIZE, Replies
-from .scheduler import Scheduler, Signal
-from .switch import TerminalSwitch
-from .terminal import Foreground
 
 if TYPE_CHECKING:
-    from .services import Runner, Services
+    from .api.services import Runner, Services
 
 C = TypeVar("C", bound=Capability)
 LOCAL_LIMIT = 100_000  # local messages waiting to be handled
@@ -130,6 +139,26 @@ class Kernel:
     def native(self) -> bool:
         """Whether the other side is mowse too, on either profile."""
         return self.link.native
+
+    @property
+    def plain_console(self) -> bool:
+        """Whether the line is a plain console: no link is up, or on its way up or down."""
+        return self.link.state is State.RAW
+
+    @property
+    def link_up(self) -> bool:
+        """Whether a session is agreed. `attached` follows once the tables have been exchanged."""
+        return self.link.up
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the other side of the session has gone unheard for a while."""
+        return self.link.stalled
+
+    @property
+    def profile(self) -> str | None:
+        """The session's link protocol, "classic" or "extended"."""
+        return self.link.profile
 
     def cat(self, system: System) -> Cat:
         return self.local_cat if System.of(system) is self.system else self.remote_cat

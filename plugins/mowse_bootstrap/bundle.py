@@ -26,7 +26,7 @@ HOST_PLUGINS = ("bft", "exec", "forward", "pty", "run", "serial", "shell", "vide
 LIBRARIES = ("attr", "attrs", "click", "crcmod", "pluggy", "reedsolo", "serial")
 UNUSED = (
     *("click/_winconsole.py", "click/shell_completion.py", "click/testing.py", "crcmod/test.py"),
-    *("mowse_runtime/pytest_plugin.py", "mowse_runtime/session*.py", "mowse_runtime/testing/*"),
+    *("mowse_runtime/pytest_plugin.py", "mowse_runtime/session/*", "mowse_runtime/testing/*"),
     *("platformdirs/__main__.py", "platformdirs/android.py", "platformdirs/windows.py"),
     *("serial/__main__.py", "serial/r*", "serial/serialcli.py", "serial/serialjava.py"),
     *("serial/*win*", "serial/threaded/*", "serial/urlhandler/*", "serial/tools/[hm]*"),

@@ -13,10 +13,16 @@ from mowse import (
     Call,
     Capability,
     ConsoleText,
+    CopyTask,
+    Declined,
     Event,
     MowseError,
+    Route,
+    RunTask,
+    StartHostTask,
     System,
     Unsupported,
+    offer,
     operation,
 )
 from mowse_runtime import Node
@@ -29,7 +35,6 @@ if TYPE_CHECKING:
 
 REMEMBERED = 2048
 NOTICE_TIME = 0.05
-HANDSHAKE = 70.0
 SLOWER = "no host is attached, so this goes through the bare shell, which is slower"
 
 
@@ -57,8 +62,10 @@ class Bootstrap(Capability):
         elif isinstance(event, Attached):
             self._screen = b""
 
-    @operation("bootstrap.attach")
-    async def attach(self, call: Call) -> dict[str, str]:
+    @operation("bootstrap.attach", StartHostTask)
+    @offer(StartHostTask, Route.SHELL)
+    @offer(StartHostTask, Route.LINK)
+    async def attach(self, call: Call, task: StartHostTask) -> dict[str, str]:
         """Start the host. The result's `host` is "installed", "cached", "sent" or "running"."""
         if self._starting:
             await asyncio.wait([self._starting])
@@ -76,16 +83,24 @@ class Bootstrap(Capability):
             self._starting = self.spawn(self._start_and_tell())
 
     @operation("bare.copy")
-    async def copy(self, call: Call) -> Any:
-        from .copying import Copy
-
-        return await self._bare(call, Copy(call, self.node.offload).run, "bft.copy")
+    async def copy_by_any_route(self, call: Call) -> Any:
+        return await self.node.perform(CopyTask.operation, call)
 
     @operation("bare.run")
-    async def run(self, call: Call) -> Any:
+    async def run_by_any_route(self, call: Call) -> Any:
+        return await self.node.perform(RunTask.operation, call)
+
+    @offer(CopyTask, Route.SHELL)
+    async def copy(self, call: Call, task: CopyTask) -> Any:
+        from .copying import Copy
+
+        return await self._bare(call, Copy(call, self.node.offload).run)
+
+    @offer(RunTask, Route.SHELL)
+    async def run(self, call: Call, task: RunTask) -> Any:
         from .running import Run
 
-        return await self._bare(call, Run(call).run, "run")
+        return await self._bare(call, Run(call).run)
 
     @operation("bootstrap.load")
     async def load(self, call: Call) -> dict[str, Any]:
@@ -122,7 +137,7 @@ class Bootstrap(Capability):
             raise Unsupported(
                 "the host is a 1987 program, and it has the line: `mowse detach` first"
             )
-        if self.kernel.link.up:
+        if self.kernel.link_up:
             raise AlreadyActive("a host is attached already")
 
     @contextlib.asynccontextmanager
@@ -138,18 +153,15 @@ class Bootstrap(Capability):
             finally:
                 self._screen = console.screen[-REMEMBERED:]
 
-    async def _bare(
-        self, call: Call, work: Callable[[BareShell], Awaitable[Any]], attached: str
-    ) -> Any:
-        """Do `work`, or hand the call back to the operation `attached` if a host turns up first."""
+    async def _bare(self, call: Call, work: Callable[[BareShell], Awaitable[Any]]) -> Any:
+        """Do `work`, or decline if a host turns up first."""
         from .console import HostArrived
         from .shell import open_shell
         from .typist import Typist
 
-        node = Node.of(self)
         if self._starting:
             await asyncio.wait([self._starting])
-        if not (self.kernel.link.up and self.kernel.native):
+        if self.kernel.plain_console:
             async with self._console() as console:
                 typist = Typist(console)
                 with contextlib.suppress(HostArrived):
@@ -158,5 +170,4 @@ class Bootstrap(Capability):
                     await call.send({"note": SLOWER})
                     async with open_shell(typist) as shell:
                         return await work(shell)
-        await node.wait_attached(HANDSHAKE)
-        return await node.perform(attached, call)
+        raise Declined("a host began to attach meanwhile: try again")

@@ -40,7 +40,7 @@ class Console:
 
     @property
     def linked(self) -> bool:
-        return self._node.kernel.link.state.value != "raw"
+        return not self._node.kernel.plain_console
 
     async def opened(self) -> None:
         """Let a node that has only just started take up its line."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from .timeouts import within
+from .system.timeouts import within
 
 if TYPE_CHECKING:
     from .testing import Pair, Rig

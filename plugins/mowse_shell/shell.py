@@ -159,7 +159,7 @@ class Shell(TerminalReader):
                 reading.cancel()
             if not data:
                 return
-            if not self._node.kernel.link.up:
+            if not self._node.kernel.link_up:
                 await self._room()
             self._terminal.put_chars(data)
             left -= len(data) * exited.done()

@@ -84,9 +84,7 @@ class Keyboard:
     @property
     def _console_free(self) -> bool:
         node = self._node
-        return (
-            node.line_open and node.kernel.link.state.value == "raw" and not node.console_borrowed
-        )
+        return node.line_open and node.kernel.plain_console and not node.console_borrowed
 
     async def _step(self) -> None:
         terminal = self._node.kernel.terminal

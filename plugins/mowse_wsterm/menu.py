@@ -9,7 +9,7 @@ import os
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any
 
-from mowse import MowseError, printable
+from mowse import CopyTask, MowseError, printable
 from mowse_runtime import within
 
 from .emulator import Mode
@@ -100,7 +100,7 @@ class Menu:
             self._terminal.presence.destroy_instance()
             with contextlib.suppress(asyncio.TimeoutError):
                 await within(asyncio.gather(*map(kernel.flushed, CHANNELS)), 2)
-        elif kernel.link.stalled or self._terminal.quitting:
+        elif kernel.stalled or self._terminal.quitting:
             kernel.detach(force=True)
         self._terminal.quitting = True
         self._node.stop()
@@ -192,7 +192,7 @@ class Menu:
 
         try:
             args |= {"recursive": True, "no_clobber": False}
-            done = await self._node.invoke("bft.copy", args, on_item)
+            done = await self._node.invoke(CopyTask.operation, args, on_item)
         finally:
             self._node.progress(key, "")
         verb = "sent" if sending else "fetched"

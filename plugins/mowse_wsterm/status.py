@@ -66,4 +66,4 @@ class Status:
         node = self._terminal.node
         if not node.kernel.attached:
             return "not linked" if self.healthy else "LINE GONE"
-        return f"{node.kernel.link.profile} {'ok' if self.healthy else 'STALLED'}"
+        return f"{node.kernel.profile} {'ok' if self.healthy else 'STALLED'}"

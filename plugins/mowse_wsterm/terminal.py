@@ -155,7 +155,7 @@ class Wsterm(TerminalReader):
         if full or self._paused:
             self._paused = full
             self.node.kernel.terminal.pause_reading(full)
-            self.node.pause_console(full and not self.node.kernel.link.up)
+            self.node.pause_console(full and not self.node.kernel.link_up)
 
     async def _paint(self) -> None:
         with contextlib.suppress(MowseError):
@@ -275,7 +275,7 @@ class Wsterm(TerminalReader):
         elif isinstance(event, Health):
             self._status.healthy = event.ok
             self.say(event.text)
-            if self.node.kernel.link.stalled and self.node.line_open and self._typed:
+            if self.node.kernel.stalled and self.node.line_open and self._typed:
                 self.say(f"if it has rebooted, {self.settings.prefix_name} d gives you its console")
         elif isinstance(event, Notice) and event.query:
             self.questions.query(event)

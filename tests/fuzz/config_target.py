@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mowse import UsageError
 from mowse_runtime import Config
-from mowse_runtime.ini import read_ini
+from mowse_runtime.config.ini import read_ini
 
 SAMPLES = Path(__file__).parents[1] / "fixtures" / "runtime"
 SEEDS = [(SAMPLES / name).read_bytes() for name in ("config-1.toml", "MOWSE.INI")]

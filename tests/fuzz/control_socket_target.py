@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from mowse import MowseError
-from mowse_runtime import wire
-from mowse_runtime.control import _SocketCall, perform_call
+from mowse_runtime.client import wire
+from mowse_runtime.node.control import _SocketCall, perform_call
 from mowse_runtime.testing import LineSpec, Pair, run_virtual
 
 SEEDS = [

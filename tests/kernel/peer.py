@@ -4,7 +4,7 @@ import asyncio
 
 from mowse import Address, Kernel, Message, NoSuchCapability, System
 from mowse.link import BACKGROUND, LinkOptions, make_link
-from mowse_runtime.runner import AsyncioRunner
+from mowse_runtime.node.runner import AsyncioRunner
 
 
 class Machine:

@@ -16,9 +16,9 @@ from mowse import (
     Notice,
     System,
     stream_minor,
-    varint,
 )
-from mowse.background import PIECE_TIMEOUT
+from mowse.base import varint
+from mowse.channels.background import PIECE_TIMEOUT
 from tests.kernel.peer import Mock
 
 pytestmark = pytest.mark.virtual_time

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from mowse import MAX_MESSAGE, BufferOverflow, Capability, MowseError, Refused, minor, stream_minor
-from mowse_runtime import wire
+from mowse_runtime.client import wire
 from mowse_runtime.testing import LineSpec
 
 

@@ -7,13 +7,13 @@ import pytest
 
 import mowse
 import mowse_runtime
-from mowse.library import Library
-from mowse.plugin import Hooks
-from mowse.switch import REFUSED_ORDERS
-from mowse_runtime.settings import fields_of
+from mowse.api.library import Library
+from mowse.api.plugin import Hooks
+from mowse.channels.switch import REFUSED_ORDERS
+from mowse_runtime.config.settings import fields_of
 from tests.support import ROOT
 
-PINNED = ROOT / "tests/fixtures/runtime/public-api.txt"
+PINNED = sorted((ROOT / "tests/fixtures/runtime").glob("public-api*.txt"))
 CODES = {*range(-1015, -999), -1201, -1202, -1203, -1301, -1302} - {-1004}
 CLASSES = ("Capability", "Stream", "Pipe", "Listener", "Services", "Call", "TerminalReader")
 ENTRIES_OF_1987 = """connect_request connect_response create_instance destroy_instance
@@ -41,16 +41,17 @@ def surface():
 
 
 def test_the_surface_is_as_pinned():
-    assert surface() == set(PINNED.read_text().splitlines())
+    assert surface() == {line for path in PINNED for line in path.read_text().splitlines()}
 
 
 @pytest.mark.parametrize("package", [mowse, mowse_runtime])
 def test_every_name_loads_is_typed_and_is_documented(package):
     typed = set(re.findall(r"(\w+) as \1\b", inspect.getsource(package))) - {"lazy_exports"}
     assert typed == set(package.__all__)
+    pages = page("api.md") + page("api-runtime.md") + page("names-1987.md")
     for name in package.__all__:
         assert getattr(package, name) is not None
-        assert re.search(rf"`{name}\b", page("api.md") + page("names-1987.md")), name
+        assert re.search(rf"`{name}\b", pages), name
 
 
 def test_every_hook_call_order_and_setting_is_documented():

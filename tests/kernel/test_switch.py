@@ -7,7 +7,7 @@ import random
 import pytest
 
 from mowse import Message, Modes, NotAttached, OrderRefused, TerminalReader
-from mowse.switch import REFUSED_ORDERS
+from mowse.channels.switch import REFUSED_ORDERS
 
 PROFILES = pytest.mark.parametrize("profile", ["classic", "extended"])
 

@@ -8,7 +8,7 @@ import click
 import pytest
 
 from mowse_runtime import CommandContext, Config
-from mowse_runtime.cli import group
+from mowse_runtime.cli.group import group
 from tests.support import Screen
 
 SETUP = {

@@ -1,6 +1,6 @@
 """The link: reliable channels over a byte pipe, by the classic or the extended protocol."""
 
-from ..messages import System
+from ..base.messages import System
 from .carrier import BACKGROUND, FOREGROUND, LinkOptions
 from .host import HostLink
 from .session import Link, State

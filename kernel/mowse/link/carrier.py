@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from attrs import Factory, define, frozen
 
-from ..events import Event
-from ..messages import System
+from ..base.events import Event
+from ..base.messages import System
 
 BACKGROUND, FOREGROUND = 0, 1
 SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from attrs import Factory, define
 
-from ..events import Break
-from ..messages import System
+from ..base.events import Break
+from ..base.messages import System
 from .carrier import BACKGROUND, FOREGROUND, Carrier, Context, Packet, RoundTrip
 from .packets import MAX_PAYLOAD, Ctl, Encoder
 

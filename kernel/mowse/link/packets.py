@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import crcmod
 
-from ..messages import System
+from ..base.messages import System
 from .carrier import Packet
 
 SOP, LF, CR = 0x01, 0x0A, 0x0D

@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from enum import Enum
 
-from ..events import Attached, Detached, Health
-from ..messages import System
+from ..base.events import Attached, Detached, Health
+from ..base.messages import System
 from .carrier import BACKGROUND, SEVEN_BITS, Carrier, Context, LinkOptions, Packet
 from .classic import ClassicCarrier
 from .extended import ExtendedCarrier

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from ..events import ConsoleText
+from ..base.events import ConsoleText
 from .carrier import SEVEN_BITS, Packet
 from .packets import CR, Ctl
 from .session import CLASSIC, EXTENDED, MISMATCH, PING_INTERVAL, PROFILES, Link, State

@@ -7,7 +7,7 @@ import selectors
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from ..timeouts import within
+from ..system.timeouts import within
 
 T = TypeVar("T")
 

@@ -15,9 +15,9 @@ import attrs
 
 from mowse import Capability, LineError, Message, MowseError, Pipe, System, minor
 
-from ..lines import listen_line, open_line
-from ..registry import Plugins
-from ..timeouts import within
+from ..config.registry import Plugins
+from ..node.lines import listen_line, open_line
+from ..system.timeouts import within
 from .pair import Pair
 
 LIMIT = 90.0

@@ -14,9 +14,9 @@ import attrs
 
 from mowse import Capability, Event, MowseError, Notice, Pipe, System, hookimpl
 
-from ..config import Config
-from ..node import Node
-from ..registry import Plugins
+from ..config.registry import Plugins
+from ..config.toml import Config
+from ..node.node import Node
 from .noise import LineSpec
 from .virtual import VirtualLine
 

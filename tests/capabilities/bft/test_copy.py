@@ -6,7 +6,7 @@ import random
 import pytest
 
 from mowse import MowseError, NotAttached, Stream, System, UsageError
-from mowse.events import Progress
+from mowse.base.events import Progress
 from mowse_bft import landing
 from mowse_runtime.testing import LineSpec
 from tests.capabilities.bft.kit import (

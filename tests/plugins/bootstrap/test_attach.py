@@ -56,7 +56,7 @@ def test_a_system_python_gets_the_host_once_and_a_damaged_copy_again(mowse_rig):
     assert board.attach() == "running"
 
     detach(board)
-    (cached / "lib" / "mowse" / "text.py").write_text("")
+    (cached / "lib" / "mowse" / "base" / "text.py").write_text("")
     assert board.attach() == "sent"
 
 

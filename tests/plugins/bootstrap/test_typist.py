@@ -23,8 +23,9 @@ class Shell:
         self.entered, self.variables, self._line = [], {}, b""
         self._there, self._back = Noise(spec, "there"), Noise(spec, "back")
         self._borrowed = BorrowedConsole(self._type, lambda _: None)
-        link = SimpleNamespace(state=SimpleNamespace(value="raw"))
-        node = SimpleNamespace(line=Line(), line_open=True, kernel=SimpleNamespace(link=link))
+        node = SimpleNamespace(
+            line=Line(), line_open=True, kernel=SimpleNamespace(plain_console=True)
+        )
         self.typist = Typist(Console(node, self._borrowed, b""))
 
     async def _type(self, keys):

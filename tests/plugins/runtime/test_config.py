@@ -5,7 +5,7 @@ import pytest
 
 from mowse import Line, UsageError
 from mowse_runtime import Config, Plugins
-from mowse_runtime.ini import read_ini
+from mowse_runtime.config.ini import read_ini
 from tests.support import ROOT
 
 SAMPLES = ROOT / "tests/fixtures/runtime"

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 
 import pytest
 
-from mowse_runtime.entrypoints import installed
+from mowse_runtime.config.entrypoints import installed
 
 HEAD = "from mowse import *\n"
 CASES = {

@@ -23,7 +23,8 @@ from mowse import (
     hookimpl,
     minor,
 )
-from mowse_runtime import AsyncSession, Node, Plugins, Session, listen_line, session_async
+from mowse_runtime import AsyncSession, Node, Plugins, Session, listen_line
+from mowse_runtime.session import asynchronous as session_async
 from mowse_runtime.testing import LineSpec, Rig
 from tests.support import ROOT
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-from ... import varint
+from ...base import varint
 
 DATA_HEADER = 6
 PROMPT = 0x10  # in a data frame's first byte: acknowledge at once

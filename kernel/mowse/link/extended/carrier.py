@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from ... import varint
-from ...events import Break
-from ...messages import System
+from ...base import varint
+from ...base.events import Break
+from ...base.messages import System
 from ..carrier import BACKGROUND, FOREGROUND, Carrier, Context, Packet
 from ..packets import Ctl, Encoder
 from ..signals import Kind, Signal

@@ -7,9 +7,9 @@ import zlib
 from collections import deque
 from typing import Any
 
-from ... import varint
-from ...buffers import ByteQueue
-from ...messages import MAX_MESSAGE
+from ...base import varint
+from ...base.buffers import ByteQueue
+from ...base.messages import MAX_MESSAGE
 from ..carrier import BACKGROUND, FOREGROUND
 
 LANES = 16

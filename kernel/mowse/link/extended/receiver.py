@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from ...events import ConsoleText
+from ...base.events import ConsoleText
 from ..carrier import Context, Packet
 from ..signals import PATTERN
 from .acks import ACK, DATA_HEADER, PROMPT, TICK, Ack

@@ -1,0 +1,1 @@
+"""What a plugin is written against: capabilities, their library, and the hooks."""

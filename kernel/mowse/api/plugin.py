@@ -1,0 +1,134 @@
+"""The plugin contract: the hooks, and the things that they return."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import pluggy
+
+from ..base.errors import Unsupported
+
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable, Iterable
+
+    from ..base.messages import System
+    from .capability import Capability
+    from .line import Line
+
+API_VERSION = 1
+"""A plugin module states the version that it was written for as `MOWSE_API`."""
+
+T = TypeVar("T")
+hookimpl = pluggy.HookimplMarker("mowse")
+hookspec = pluggy.HookspecMarker("mowse")
+
+
+class Pipe(ABC):
+    """An open line. One task reads while another writes."""
+
+    reopens = False
+    """Whether the line is worth opening again after it ends, as a USB adapter is."""
+
+    @abstractmethod
+    async def read(self) -> bytes:
+        """Wait for some bytes. Return b"" once the line has ended, however it did."""
+
+    @abstractmethod
+    async def write(self, data: bytes) -> None:
+        """Send all of `data`, waiting while the line is full. Raises LineError if it is dead."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Release the line. What was written is still delivered. A second call does nothing."""
+
+    async def send_break(self) -> None:
+        raise Unsupported("this kind of line cannot send a break")
+
+
+class Listener(ABC):
+    """A place where terminals arrive."""
+
+    @abstractmethod
+    async def accept(self) -> Pipe: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+
+class Transport(NamedTuple):
+    """A kind of line. `open` and `listen` raise LineError, naming the cause and the fix."""
+
+    scheme: str
+    summary: str
+    open: Callable[[Line], Awaitable[Pipe]]
+    listen: Callable[[Line], Awaitable[Listener]] | None = None
+
+
+class FrontEnd(NamedTuple):
+    """What sits on the foreground channel. `run(node)` lasts as long as the node."""
+
+    name: str
+    system: System
+    run: Callable[[Any], Awaitable[None]]
+
+
+class Command(NamedTuple):
+    """A subcommand. `target` is "module:name" of a click command, imported only when used."""
+
+    name: str
+    summary: str
+    target: str
+
+
+class Action(NamedTuple):
+    """A key of the workstation's Ctrl-T menu. `run(node)` may raise MowseError."""
+
+    key: str
+    summary: str
+    run: Callable[[Any], Awaitable[None]]
+
+
+def setting(default: T, help: str, *, flag: str = "", commands: tuple[str, ...] = ()) -> T:
+    """A field of a settings class. With `flag`, these commands also take it as an option."""
+    import attrs  # not on the way to `mowse --help`
+
+    return attrs.field(default=default, metadata={"help": help, "flag": flag, "commands": commands})
+
+
+class Hooks:
+    """Each may import what it needs inside its body: most commands call only `mowse_commands`."""
+
+    @hookspec
+    def mowse_transports(self) -> Iterable[Transport]:
+        """The kinds of line that the plugin adds."""
+        return ()
+
+    @hookspec
+    def mowse_capabilities(self) -> Iterable[type[Capability]]:
+        """The capabilities that it installs."""
+        return ()
+
+    @hookspec
+    def mowse_front_ends(self) -> Iterable[FrontEnd]:
+        """Its terminals, shells or other users of the foreground channel."""
+        return ()
+
+    @hookspec
+    def mowse_commands(self) -> Iterable[Command]:
+        """Its subcommands of `mowse`."""
+        return ()
+
+    @hookspec
+    def mowse_actions(self) -> Iterable[Action]:
+        """Its keys in the Ctrl-T menu."""
+        return ()
+
+    @hookspec
+    def mowse_settings(self) -> type | None:
+        """An attrs class that `[plugin.NAME]` in the config fills."""
+
+    @hookspec
+    def mowse_hookspecs(self) -> Iterable[object]:
+        """Classes or modules with hooks of its own, for other plugins to implement."""
+        return ()

@@ -1,0 +1,1 @@
+"""What every layer speaks of: messages, events and errors. It imports no other layer."""

@@ -1,0 +1,1 @@
+"""What crosses the link: background messages, streams and the terminal."""

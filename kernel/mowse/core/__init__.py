@@ -1,0 +1,1 @@
+"""The kernel proper: the scheduler, the capability tables (CAT) and the dispatch of minors."""

@@ -1,0 +1,1 @@
+"""The control socket's format, and the clients that commands use."""

@@ -1,0 +1,158 @@
+"""Talking to a running node from a command, without an event loop."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mowse import MowseError, NotAttached, UsageError
+
+from ..system.paths import sessions_dir
+from ..system.unix import socket_address
+from . import wire
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def session_options(command: F) -> F:
+    """Give a click command `--session NAME`, to pass on to `Client`."""
+    import click
+
+    return click.option("--session", metavar="NAME", help="Which running session to use.")(command)
+
+
+def dial(path: Path) -> socket.socket:
+    sock = socket.socket(socket.AF_UNIX)
+    try:
+        with socket_address(path) as address:
+            sock.connect(address)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+def is_live(path: Path) -> bool:
+    try:
+        dial(path).close()
+    except OSError:
+        return False
+    return True
+
+
+def glance(path: Path) -> dict[str, Any]:
+    """A session's status, or nothing if it does not answer soon."""
+    with contextlib.suppress(MowseError), Client(path).start("status") as call:
+        call._socket.settimeout(2)
+        list(call)
+        return dict(call.result)
+    return {}
+
+
+def find_session(name: str | None = None) -> Path:
+    """The named session's socket; else `$MOWSE_CONTROL`; else the only session's."""
+    if name and "/" in name:
+        return Path(name)
+    if not name and (chosen := os.environ.get("MOWSE_CONTROL")):
+        return Path(chosen)
+    live = sorted(path for path in sessions_dir().glob("*.sock") if is_live(path))
+    names = ", ".join(path.stem for path in live)
+    matching = [path for path in live if name in (None, path.stem)]
+    if len(matching) > 1:
+        sides = ", ".join(f"{path.stem}: {glance(path).get('system', 'silent')}" for path in live)
+        raise UsageError(f"several sessions are running ({sides}): choose with --session NAME")
+    if not matching and live:
+        raise NotAttached(f"no session is named {name}; these are running: {names}")
+    if not matching:
+        raise NotAttached("no session is running: start one with `mowse connect LINE`")
+    return matching[0]
+
+
+def reach(path: Path) -> socket.socket:
+    try:
+        return dial(path)
+    except OSError as error:
+        raise NotAttached(
+            f"no session answers at {path} ({error.strerror or error}): start one with "
+            "`mowse connect LINE`, or unset MOWSE_CONTROL"
+        ) from None
+
+
+class ClientCall:
+    """An operation under way. Iterate for its items, then read `result`. Closing cancels it."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self.result: Any = None
+        self._socket, self._file = sock, sock.makefile("rb")
+        self._sending = threading.RLock()
+
+    def send(self, item: wire.Item) -> None:
+        """Safe from any thread. Raises MowseError if the operation has ended."""
+        self._write(wire.item_frame(item))
+
+    def _write(self, data: bytes) -> None:
+        try:
+            with self._sending:
+                self._socket.sendall(data)
+        except OSError:
+            raise MowseError(wire.GONE) from None
+
+    def _read(self, size: int) -> bytes:
+        try:
+            data = self._file.read(size)
+        except OSError:
+            data = b""
+        if len(data) < size:
+            raise MowseError(wire.GONE)
+        return data
+
+    def __iter__(self) -> Iterator[wire.Item]:
+        while True:
+            kind, size = wire.parse_head(self._read(wire.HEAD.size))
+            value = wire.parse_body(kind, self._read(size))
+            if kind == wire.RESULT:
+                self.result = value
+                return
+            if kind != wire.ALIVE:
+                yield value
+
+    def close(self) -> None:
+        self._file.close()
+        self._socket.close()
+
+    def __enter__(self) -> ClientCall:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Client:
+    """A running session, found by name, by socket path, or as the commands find it."""
+
+    def __init__(self, session: str | Path | None = None) -> None:
+        self.path = session if isinstance(session, Path) else find_session(session)
+
+    def start(self, operation: str, args: dict[str, Any] | None = None) -> ClientCall:
+        request = wire.call_frame(operation, args)
+        call = ClientCall(reach(self.path))
+        call._write(request)
+        return call
+
+    def invoke(
+        self,
+        operation: str,
+        args: dict[str, Any] | None = None,
+        on_item: Callable[[wire.Item], None] | None = None,
+    ) -> Any:
+        """Run an operation to its end and return its result. Its errors are raised here."""
+        with self.start(operation, args) as call:
+            for item in call:
+                if on_item:
+                    on_item(item)
+            return call.result

@@ -1,0 +1,1 @@
+"""What users configure: the TOML and INI files, settings, and which plugins load."""

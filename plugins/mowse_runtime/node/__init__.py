@@ -1,0 +1,1 @@
+"""The running node: its driver, trust, operations and control socket."""

@@ -1,0 +1,172 @@
+"""The control socket: each connection runs one operation on the node."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import fcntl
+import itertools
+import os
+import re
+import socket
+import stat
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mowse import AlreadyActive, MowseError, UsageError
+
+from ..client import wire
+from ..client.asynchronous import FramedSocket
+from ..client.blocking import is_live
+from ..system.paths import sessions_dir
+from ..system.timeouts import within
+from ..system.unix import listen_at
+
+if TYPE_CHECKING:
+    from .node import Node
+
+
+class Arguments(dict[str, Any]):
+    """A missing argument is the caller's mistake, not a fault in the capability."""
+
+    def __missing__(self, key: str) -> Any:
+        raise UsageError(f"the operation needs the argument {key!r}")
+
+
+class _SocketCall(FramedSocket):
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        super().__init__(reader, writer)
+        self.args: dict[str, Any] = Arguments()
+        self._items: asyncio.Queue[wire.Item] = asyncio.Queue(4)
+
+    async def receive(self) -> wire.Item:
+        return await self._items.get()
+
+    async def discard_input(self) -> None:
+        """Closing with input unread would reset the connection, and lose the caller's answer."""
+        while await self._reader.read(1 << 16):
+            pass
+
+    async def listen(self) -> None:
+        """Take the caller's items until it leaves."""
+        with contextlib.suppress(MowseError):
+            while True:
+                _, item = await self.read_frame()
+                while self._items.full():
+                    with contextlib.suppress(asyncio.TimeoutError):
+                        await within(self._items.put(item), 1)
+                        break
+                    await self.write_frame(wire.frame(wire.ALIVE, {}))  # fails if it has left
+                else:
+                    self._items.put_nowait(item)
+
+
+class ControlServer:
+    """Listens at `$MOWSE_CONTROL` if that is free, else under the session's name."""
+
+    def __init__(self, node: Node, name: str | None, use_environment: bool = True) -> None:
+        self._node = node
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._server: asyncio.AbstractServer | None = None
+        self._made: list[Path] = []
+        folder = os.open(sessions_dir(), os.O_RDONLY)
+        try:
+            with contextlib.suppress(OSError):  # two that start together would take one name
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            self._claim(name, use_environment)
+        finally:
+            with contextlib.suppress(OSError):  # a child that is being started may share it
+                fcntl.flock(folder, fcntl.LOCK_UN)
+            os.close(folder)
+
+    def _claim(self, name: str | None, use_environment: bool) -> None:
+        self.name, listed = self._choose(name)
+        chosen = os.environ.get("MOWSE_CONTROL") if use_environment else None
+        self.path = Path(chosen).absolute() if chosen and not is_live(Path(chosen)) else listed
+        self._socket = self._bind()
+        if self.path != listed:
+            listed.unlink(missing_ok=True)
+            with contextlib.suppress(FileExistsError):
+                listed.symlink_to(self.path)
+                self._made.append(listed)
+
+    def _choose(self, name: str | None) -> tuple[str, Path]:
+        folder = sessions_dir()
+        if name:
+            if not re.fullmatch(r"\w[\w.+-]{0,39}", name):
+                raise UsageError(f"{name!r} cannot name a session: use letters, digits, . and -")
+            if is_live(folder / f"{name}.sock"):
+                raise AlreadyActive(f"a session named {name} is running: choose another name")
+            return name, folder / f"{name}.sock"
+        words = re.findall(r"\w[\w.-]*", self._node.line.url.split(" ")[0], re.ASCII)
+        base = words[-1][:24] if words else self._node.system.label
+        base += "-served" * self._node.served
+        names = (f"{base}-{n}" if n > 1 else base for n in itertools.count(1))
+        name = next(name for name in names if not is_live(folder / f"{name}.sock"))
+        return name, folder / f"{name}.sock"
+
+    def _bind(self) -> socket.socket:
+        try:
+            if self.path.parent == sessions_dir():  # it may be a dead session's link
+                self.path.unlink(missing_ok=True)
+            elif os.path.lexists(self.path) and not stat.S_ISSOCK(self.path.lstat().st_mode):
+                raise UsageError(f"{self.path} is not a socket: point MOWSE_CONTROL elsewhere")
+            sock = listen_at(self.path)
+        except OSError as error:
+            raise MowseError(
+                f"cannot make the control socket {self.path} ({error.strerror or error}): "
+                "set MOWSE_CONTROL to a path in a writable folder"
+            ) from None
+        self._made.append(self.path)
+        return sock
+
+    async def start(self) -> None:
+        self._server = await asyncio.start_unix_server(self._accept, sock=self._socket)
+
+    async def close(self) -> None:
+        for path in self._made:
+            path.unlink(missing_ok=True)
+        (self._server or self._socket).close()
+        if self._tasks:  # let the last results, such as that of `detach`, get out
+            await asyncio.wait(self._tasks, timeout=0.5)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._serve(_SocketCall(reader, writer)))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda _: writer.close())
+
+    async def _serve(self, call: _SocketCall) -> None:
+        try:
+            answer = wire.frame(wire.RESULT, await perform_call(self._node, call))
+        except MowseError as error:
+            answer = wire.error_frame(error)
+        except Exception as error:
+            answer = wire.error_frame(MowseError(f"{type(error).__name__}: {error}"))
+        with contextlib.suppress(MowseError, OSError, asyncio.TimeoutError):
+            await call.write_frame(answer)
+            await within(call.discard_input(), 30)
+
+
+async def perform_call(node: Node, call: _SocketCall) -> Any:
+    """Read a connection's call and run it, until it ends or the caller leaves."""
+    kind, request = await call.read_frame()
+    if kind != wire.CALL or not isinstance(request.get("args"), dict):
+        raise UsageError("a control connection must begin with a call")
+    if request.get("version") != wire.VERSION:
+        raise UsageError("this command and the session are different versions: restart it")
+    call.args.update(request["args"])
+    work = asyncio.ensure_future(node.perform(str(request.get("operation")), call))
+    listening = asyncio.ensure_future(call.listen())
+    try:
+        await asyncio.wait((work, listening), return_when=asyncio.FIRST_COMPLETED)
+        if not work.done():
+            raise MowseError("the caller left")
+        return work.result()
+    finally:
+        work.cancel()
+        listening.cancel()
+        await asyncio.wait([listening])

@@ -1,0 +1,83 @@
+"""The workstation that `Session.open` runs inside its caller's process."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import os
+from collections.abc import AsyncIterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mowse import (
+    Attached,
+    ConsoleText,
+    Detached,
+    Event,
+    FrontEnd,
+    Health,
+    MowseError,
+    Notice,
+    TerminalReader,
+    Window,
+    printable,
+)
+
+from ..config.registry import Plugins
+from ..config.toml import Config
+from ..node.node import Node
+
+log = logging.getLogger("mowse")
+
+
+@contextlib.asynccontextmanager
+async def workstation(
+    line: str, name: str | None, config: str | os.PathLike[str] | None, options: Mapping[str, Any]
+) -> AsyncIterator[Path]:
+    """Run a node for a block, and give the path of its control socket."""
+    plugins = Plugins(Config.load(os.fspath(config) if config else None))
+    plugins.check_config()
+    plain = {key: os.fspath(it) if isinstance(it, Path) else it for key, it in options.items()}
+    node = Node(plugins, plugins.config.line(line, plain))
+    ready: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    async def no_screen(node: Node) -> None:
+        node.subscribe(lambda event: _attend(node, event))
+        node.kernel.terminal.push_reader(TerminalReader())
+        ready.set_result(None)
+        await asyncio.Event().wait()
+
+    front_end = FrontEnd("session", node.system, no_screen)
+    running = asyncio.ensure_future(node.run(front_end=front_end, session=name))
+    try:
+        await asyncio.wait([ready, running], return_when=asyncio.FIRST_COMPLETED)
+        if not ready.done():
+            running.result()
+        assert node.control_path
+        yield node.control_path
+    finally:
+        node.stop()
+        if not node.line_open:
+            running.cancel()
+        await asyncio.wait([running])
+        failure = None if running.cancelled() else running.exception()
+        if failure and not isinstance(failure, MowseError):
+            raise failure
+        if failure and ready.done():
+            log.warning("%s", failure)
+
+
+def _attend(node: Node, event: Event) -> None:
+    if isinstance(event, Attached):
+        log.info("attached (%s)", event.profile)
+        if event.native:
+            node.kernel.terminal.send_control(Window().encode())
+    elif isinstance(event, Detached):
+        log.info("%s", event.reason)
+    elif isinstance(event, ConsoleText):
+        log.debug("console: %s", printable(event.data))
+    elif isinstance(event, Notice | Health):
+        log.info("%s", event.text)
+    if isinstance(event, Notice) and event.query:
+        node.kernel.notices.send_query_reply(event.source, "no")

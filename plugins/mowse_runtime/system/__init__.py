@@ -1,0 +1,1 @@
+"""The operating system: terminals, processes, pipes, sockets and paths."""
