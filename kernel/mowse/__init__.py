@@ -87,6 +87,7 @@ if TYPE_CHECKING:
         System as System,
     )
     from .base.text import printable as printable, width as width
+    from .base.varint import decode_varint as decode_varint, encode_varint as encode_varint
     from .channels.controls import (
         AnyControl as AnyControl,
         Control as Control,
@@ -136,5 +137,6 @@ else:
             "channels.switch": "TerminalSwitch",
             "channels.terminal": "TerminalReader",
             "base.text": "printable width",
+            "base.varint": "decode_varint encode_varint",
         },
     )

@@ -26,6 +26,7 @@ from .base.messages import (
 from .channels.background import Background
 from .channels.multiplexer import Multiplexer
 from .channels.notices import Notices
+from .channels.stream import Stream
 from .channels.switch import TerminalSwitch
 from .channels.terminal import Foreground
 from .core.cat import Cat, CatEntry
@@ -181,6 +182,15 @@ class Kernel:
             return not queued and self.link.settled(channel)
 
         await self._advanced.until(empty)
+
+    @property
+    def open_streams(self) -> list[Stream]:
+        """This side's ends of the streams that are open across the link, whoever opened them."""
+        return self._remote.streams
+
+    async def streams_ended(self) -> None:
+        """Wait until no stream is open across the link. The link's end ends them all."""
+        await self._advanced.until(lambda: not self.open_streams)
 
     # For the kernel's own parts
 

@@ -12,6 +12,11 @@ from ..base.errors import UsageError
 MAX_TIMEOUT = 1e8  # seconds; a timer cannot be set much further ahead
 
 
+def _check_timeout(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds <= MAX_TIMEOUT:
+        raise UsageError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:.0f} seconds")
+
+
 class Route(Enum):
     """What is at the far end of the line, to do a task with."""
 
@@ -46,8 +51,10 @@ class CopyTask(Task):
     confined: bool = False
     """Keep this side's paths inside the root, because the other side chose them."""
     bare: bool = True
+    timeout: float | None = None
 
     def __attrs_post_init__(self) -> None:
+        _check_timeout(self.timeout)
         if not self.sources:
             raise UsageError("name at least one source and a destination")
         if any(source.startswith(":") == self.sending for source in self.sources):
@@ -87,8 +94,7 @@ class RunTask(Task):
             raise UsageError("the command must be a list of one or more words")
         if any(not name or "=" in name for name in self.env):
             raise UsageError("env must map names, without =, to text")
-        if self.timeout is not None and not 0 < self.timeout <= MAX_TIMEOUT:
-            raise UsageError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:.0f} seconds")
+        _check_timeout(self.timeout)
 
     @property
     def may_use_console(self) -> bool:

@@ -6,6 +6,7 @@ MAX_BYTES = 9
 
 
 def encode(value: int) -> bytes:
+    """One to nine bytes for a number below 2**63. Raises ValueError if it is negative."""
     out = bytearray()
     while value > 0x7F:
         out.append(value & 0x7F | 0x80)
@@ -23,3 +24,6 @@ def decode(data: bytes | bytearray, at: int = 0) -> tuple[int, int]:
         if byte < 0x80:
             return value, at + index + 1
     raise ValueError("a number is too long")
+
+
+encode_varint, decode_varint = encode, decode  # their public names

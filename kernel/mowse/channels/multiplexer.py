@@ -69,8 +69,8 @@ class Multiplexer:
         self._numbers = itertools.count()
 
     @property
-    def idle(self) -> bool:
-        return not any(slot.stream.unsent for slot in self._slots.values())
+    def streams(self) -> list[Stream]:
+        return [slot.stream for slot in self._slots.values()]
 
     def open(self, owner: Address, peer: Address, minor: int, header: bytes) -> Stream:
         if len(header) > MAX_HEADER:
