@@ -33,7 +33,7 @@ from mowse import (
 from mowse_runtime import Node
 
 from .protocol import ARRIVED, CONNECT, LISTEN, MAX_PLACE, TOKEN_SIZE, VERSION, Place, Rule
-from .sockets import bind, dial, reset_on_close, serving, splice
+from .sockets import bind, connect_to, reset_on_close, serving, splice
 
 LIMITS = {"connections": 64, "ports": 16}
 MAX_NOTES = 32
@@ -101,11 +101,18 @@ class Forward(Capability):
 
     # Asking
 
-    @operation("forward", ForwardTask)
+    @operation("forward")
+    async def forward_by_any_route(self, call: Call) -> None:
+        for side in ("local", "remote"):
+            if isinstance(call.args.get(side), str):  # one rule need not be in a list
+                call.args[side] = [call.args[side]]
+        await self.node.perform(ForwardTask.operation, call)
+
     @offer(ForwardTask, Route.LINK)
     async def forward(self, call: Call, task: ForwardTask) -> None:
         """Sends `{"listening": [...]}` once all are open, then notes, until the caller leaves."""
-        local, remote = _rules(list(task.local)), _rules(list(task.remote))
+        local = [Rule.parse(text) for text in task.local]
+        remote = [Rule.parse(text) for text in task.remote]
         if not local and not remote:
             raise UsageError("there is nothing to forward: give -L or -R")
         peer, job = await self._peer(), _Job()
@@ -131,8 +138,10 @@ class Forward(Capability):
             raise job.failure
 
     async def _peer(self) -> Address:
-        self.kernel.need_route(self.kernel.system.other)
-        await Node.of(self).wait_attached(SETTLING)
+        if self.kernel.plain_console:
+            raise NotAttached()
+        if not self.kernel.attached:
+            await Node.of(self).wait_attached(SETTLING)
         try:
             return self.find_number(self.name)
         except NoSuchCapability:
@@ -209,7 +218,7 @@ class Forward(Capability):
             await self._connect(target, stream)
 
     async def _connect(self, target: Place, stream: Stream) -> None:
-        with await dial(target, self._side) as sock:
+        with await connect_to(target, self._side) as sock:
             await splice(sock, stream)
 
     @stream_minor(LISTEN)
@@ -224,10 +233,6 @@ class Forward(Capability):
             async with serving(listener, carry) as at:
                 stream.write_record(at.encode())
                 await stream.wait_aborted()
-
-
-def _rules(given: object) -> list[Rule]:
-    return [Rule.parse(text) for text in (given if isinstance(given, list) else [given])]
 
 
 def _token(stream: Stream) -> bytes:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import signal
 
 import click
 
 from mowse import printable
-from mowse_runtime import Client, session_options
+from mowse_runtime import Client, interrupt_on, session_options
 
 from .protocol import Rule
 
@@ -35,7 +34,7 @@ def forward(local: tuple[str, ...], remote: tuple[str, ...], session: str | None
         raise click.UsageError("Give -L or -R, such as -L 8080:localhost:80.")
     for text in (*local, *remote):
         Rule.parse(text)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on("TERM")
     with contextlib.suppress(KeyboardInterrupt):
         Client(session).invoke("forward", {"local": local, "remote": remote}, _show)
 

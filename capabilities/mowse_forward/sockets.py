@@ -13,7 +13,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from mowse import NotPermitted, PeerError, Refused, Stream
-from mowse_runtime import within
+from mowse_runtime import dial, resolve
 
 from .protocol import Place
 
@@ -22,38 +22,30 @@ BACKLOG = 128
 DIAL_SECONDS = 15.0
 
 
-async def _resolve(place: Place, side: str) -> list[tuple[int, Any]]:
+def _unknown(place: Place, side: str) -> Refused:
+    return Refused(f"the {side} cannot find the machine {place.host}: check its name")
+
+
+def _cause(error: OSError) -> str:
+    return os.strerror(error.errno) if error.errno else "no answer"
+
+
+async def connect_to(place: Place, side: str) -> socket.socket:
     try:
-        found = await asyncio.get_running_loop().getaddrinfo(*place, type=socket.SOCK_STREAM)
-    except (OSError, ValueError):
-        raise Refused(f"the {side} cannot find the machine {place.host}: check its name") from None
-    return sorted(((each[0], each[4]) for each in found), key=lambda each: each[0])  # IPv4 first
-
-
-def _cause(error: BaseException) -> str:
-    number = getattr(error, "errno", None)
-    return os.strerror(number) if number else "no answer"
-
-
-async def dial(place: Place, side: str) -> socket.socket:
-    causes = []
-    for family, address in await _resolve(place, side):
-        with contextlib.ExitStack() as stack:
-            try:
-                sock = stack.enter_context(socket.socket(family))
-                sock.setblocking(False)
-                connecting = asyncio.get_running_loop().sock_connect(sock, address)
-                await within(connecting, DIAL_SECONDS)
-            except (OSError, asyncio.TimeoutError) as error:
-                causes.append(_cause(error))
-            else:
-                stack.pop_all()
-                return sock
-    raise Refused(f"the {side} cannot connect to {place} ({causes[0]}): is its server running?")
+        return await dial(place, DIAL_SECONDS)
+    except socket.gaierror:
+        raise _unknown(place, side) from None
+    except OSError as error:
+        raise Refused(
+            f"the {side} cannot connect to {place} ({_cause(error)}): is its server running?"
+        ) from None
 
 
 async def bind(place: Place, side: str, *, loopback_only: bool = False) -> socket.socket:
-    family, address = (await _resolve(place, side))[0]
+    try:
+        family, address = (await resolve(place))[0]
+    except socket.gaierror:
+        raise _unknown(place, side) from None
     if loopback_only and not ipaddress.ip_address(address[0]).is_loopback:
         raise NotPermitted(
             f"the {side} listens only on loopback for the other side: to open {place}, "

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import signal
 from collections.abc import Callable
 
-from mowse import Call, MowseError, Stream, StreamClosed, UsageError, printable
+from mowse import Call, MowseError, RunTask, Stream, StreamClosed, UsageError, printable
 from mowse_runtime import within
 
-from .protocol import TIMED_OUT, Decoder, Kind, Request, signal_named
+from .protocol import TIMED_OUT, Decoder, FrameKind, signal_named
 
 PATIENCE = 6.0  # seconds of silence past the timeout, after which the line is not waited for
 READ_SIZE = 1 << 20
@@ -19,30 +18,30 @@ MAX_EARLY_SIGNALS = 16
 
 class Caller:
     def __init__(
-        self, call: Call, request: Request, stream: Stream, post: Callable[[str], None]
+        self, call: Call, task: RunTask, stream: Stream, post: Callable[[str], None]
     ) -> None:
-        self._call, self._request, self._stream, self._post = call, request, stream, post
+        self._call, self._task, self._stream, self._post = call, task, stream, post
         self._started = False
-        self._early: list[signal.Signals] = []
+        self._early: list[str] = []
 
-    def signal(self, name: object) -> None:
+    def signal(self, given: object) -> None:
         """Signals go as messages, so they overtake any input that the command is not reading."""
-        number = signal_named(name)
+        name = signal_named(given)
         if self._started:
-            with contextlib.suppress(MowseError):  # the stream reports the same trouble
-                self._post(number.name.removeprefix("SIG"))
+            with contextlib.suppress(MowseError):  # the stream reports the same failure
+                self._post(name)
         elif len(self._early) < MAX_EARLY_SIGNALS:
-            self._early.append(number)
+            self._early.append(name)
 
     async def run(self) -> int:
-        listening = asyncio.ensure_future(self._listen(bool(self._call.args.get("stdin"))))
+        listening = asyncio.ensure_future(self._listen())
         try:
             return await self._relay()
         finally:
             listening.cancel()
 
-    async def _listen(self, stdin: bool) -> None:
-        if not stdin:
+    async def _listen(self) -> None:
+        if not self._task.stdin:
             self._stream.write_eof()
         while True:
             item = await self._call.receive()
@@ -60,7 +59,7 @@ class Caller:
 
     async def _relay(self) -> int:
         decoder, clock = Decoder(), asyncio.get_running_loop().time
-        began, timeout = clock(), self._request.timeout
+        began, timeout = clock(), self._task.timeout
         while True:
             reading = self._stream.read(READ_SIZE)
             if timeout and not self._stream.unread:
@@ -69,20 +68,20 @@ class Caller:
                 data = await reading
             except asyncio.TimeoutError:
                 text = f"its {timeout:g} s are up, and the other side does not answer"
-                await self._call.send({"note": f"gave up on {self._request.argv[0]}: {text}"})
+                await self._call.send({"note": f"gave up on {self._task.argv[0]}: {text}"})
                 self._stream.abort()
                 return TIMED_OUT
             if not data:
                 raise StreamClosed("the other side did not say how the command ended")
             for kind, body in decoder.feed(data):
-                if kind is Kind.STATUS:
+                if kind is FrameKind.STATUS:
                     return body[0]
-                if kind is Kind.NOTE:
+                if kind is FrameKind.NOTE:
                     await self._call.send({"note": printable(body)})
-                elif kind is not Kind.STARTED:
+                elif kind is not FrameKind.STARTED:
                     await self._call.send(bytes([kind]) + body)
                 elif not self._started:
                     self._started, began = True, clock()
-                    for number in self._early:
-                        self.signal(number.name)
+                    for name in self._early:
+                        self.signal(name)
                     await self._call.send({"started": True})

@@ -7,6 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from attrs import frozen
+
 from mowse import (
     Address,
     Call,
@@ -32,11 +34,28 @@ from mowse_runtime import Node
 
 from .caller import Caller
 from .child import Child
-from .protocol import MAX_REQUEST, SIGNAL, START, TOKEN_SIZE, VERSION, Request, raw, signal_named
+from .protocol import (
+    MAX_REQUEST,
+    SIGNAL,
+    START,
+    TOKEN_SIZE,
+    VERSION,
+    decode_task,
+    describe,
+    encode_task,
+    raw,
+    signal_named,
+)
 
 MAX_COMMANDS = 64
 MAX_QUESTION = 400  # characters that a prompt shows
 SETTLING = 30.0  # seconds to wait for a link that is still coming up
+
+
+@frozen(kw_only=True)
+class SignalRequest:
+    tag: str
+    signal: str
 
 
 class Run(Capability):
@@ -59,14 +78,13 @@ class Run(Capability):
 
     @offer(RunTask, Route.LINK)
     async def run(self, call: Call, task: RunTask) -> Any:
-        request = Request(list(task.argv), task.cwd, task.env, task.timeout)
-        encoded = request.encode()
+        encoded = encode_task(task)
         target = self.address if task.local else await self._other_side()
         token, tag = os.urandom(TOKEN_SIZE), task.tag or str(id(call))
         with self.open_stream(target, START, bytes([VERSION]) + token) as stream:
             stream.write_record(encoded)
             caller = self._callers[tag] = Caller(
-                call, request, stream, lambda name: self.send(target, SIGNAL, token + raw(name))
+                call, task, stream, lambda name: self.send(target, SIGNAL, token + raw(name))
             )
             try:
                 status = await caller.run()
@@ -75,19 +93,20 @@ class Run(Capability):
             stream.abort()  # input that was never read need not cross the line
         return {"status": status}
 
-    @operation("run.signal")
-    async def signal_tagged(self, call: Call) -> bool:
+    @operation("run.signal", SignalRequest)
+    async def signal_tagged(self, call: Call, request: SignalRequest) -> bool:
         """Signal the run that was given this `tag`, ahead of its waiting input, if there is one."""
-        caller = self._callers.get(str(call.args["tag"]))
+        caller = self._callers.get(request.tag)
         if caller:
-            caller.signal(call.args["signal"])
+            caller.signal(request.signal)
         return caller is not None
 
     async def _other_side(self) -> Address:
         other = self.kernel.system.other
         if self.kernel.plain_console:
             raise NotAttached()
-        await Node.of(self).wait_attached(SETTLING)
+        if not self.kernel.attached:
+            await Node.of(self).wait_attached(SETTLING)
         if not self.kernel.native:
             raise Unsupported(f"the {other.label} is a 1987 program, which cannot stream a command")
         try:
@@ -108,13 +127,13 @@ class Run(Capability):
             raise Refused(f"{MAX_COMMANDS} commands are running already: wait for one to end")
         self._children[token] = None
         try:
-            request = Request.decode(await stream.read_record(MAX_REQUEST) or b"")
+            task = decode_task(await stream.read_record(MAX_REQUEST) or b"")
             remote = stream.peer.system != self.kernel.system
             if remote:
-                await self._permit(request)
-            cwd = await self.node.offload(self._folder, request.cwd, remote and self.node.confined)
+                await self._permit(task)
+            cwd = await self.node.offload(self._folder, task.cwd, remote and self.node.confined)
             stream.write(b"")  # raises if the caller has left meanwhile
-            child = self._children[token] = Child(request, stream)
+            child = self._children[token] = Child(task, stream)
             await child.run(cwd, self.node.environment)
         finally:
             del self._children[token]
@@ -126,8 +145,8 @@ class Run(Capability):
             if child:
                 child.signal(signal_named(printable(message.data[TOKEN_SIZE:], 20)))
 
-    async def _permit(self, request: Request) -> None:
-        action = request.describe()
+    async def _permit(self, task: RunTask) -> None:
+        action = describe(task)
         if len(printable(action)) > MAX_QUESTION and not self.node.granted(Right.RUN):
             raise NotPermitted(
                 f"the command is too long for the {self.kernel.system.label}'s user to be asked "

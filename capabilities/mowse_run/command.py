@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import select
-import signal
 import sys
 import threading
 import time
@@ -13,7 +11,16 @@ import time
 import click
 
 from mowse import MowseError, printable
-from mowse_runtime import Client, ClientCall, session_options
+from mowse_runtime import (
+    Client,
+    ClientCall,
+    SignalQueue,
+    read_blocking,
+    session_options,
+    signal_status,
+    suspend_process,
+    write_blocking,
+)
 
 PASSED_ON = ("INT", "TERM", "HUP", "QUIT", "USR1", "USR2", "TSTP", "CONT")
 DOUBLE_TAP = 1.0  # a second Ctrl-C within this many seconds gives up
@@ -83,30 +90,19 @@ def _variable(text: str) -> tuple[str, str]:
 
 def _send_input(call: ClientCall) -> None:
     with contextlib.suppress(MowseError):
-        while True:
-            try:
-                data = os.read(0, CHUNK)
-            except BlockingIOError:
-                select.select([0], [], [])
-                continue
-            except OSError:
-                break
-            if not data:
-                break
-            call.send(data)
+        with contextlib.suppress(OSError):
+            while data := read_blocking(0, CHUNK):
+                call.send(data)
         call.send({"eof": True})
 
 
 def _write(fd: int, data: memoryview) -> None:
-    while data:
-        try:
-            data = data[os.write(fd, data) :]
-        except BlockingIOError:
-            select.select([], [fd], [])
-        except BrokenPipeError:
-            sys.exit(128 + signal.SIGPIPE)
-        except OSError as error:
-            raise MowseError(f"cannot write the command's output: {error.strerror}") from None
+    try:
+        write_blocking(fd, data)
+    except BrokenPipeError:
+        sys.exit(signal_status("PIPE"))
+    except OSError as error:
+        raise MowseError(f"cannot write the command's output: {error.strerror}") from None
 
 
 class _Signals:
@@ -119,26 +115,24 @@ class _Signals:
     def __init__(self, client: Client, call: ClientCall, tag: str) -> None:
         self.started = False
         self._client, self._call, self._tag = client, call, tag
-        every = (signal.Signals[f"SIG{name}"] for name in PASSED_ON)
-        self._wanted = {number for number in every if signal.getsignal(number) != signal.SIG_IGN}
-        signal.pthread_sigmask(signal.SIG_BLOCK, self._wanted)
+        self._signals = SignalQueue(PASSED_ON)
         threading.Thread(target=self._watch, daemon=True).start()
 
     def _watch(self) -> None:
         interrupted = -DOUBLE_TAP
         while True:
-            number = signal.Signals(signal.sigwait(self._wanted))
-            if number == signal.SIGINT:
+            name = self._signals.take()
+            if name == "INT":
                 before, interrupted = interrupted, time.monotonic()
                 if interrupted - before < DOUBLE_TAP:
-                    os._exit(128 + number)
-            if number == signal.SIGTSTP:
+                    os._exit(signal_status(name))
+            if name == "TSTP":
                 self._pass_on("STOP")  # with no terminal there, TSTP would be discarded
-                os.kill(os.getpid(), signal.SIGSTOP)
-            elif self.started or number == signal.SIGCONT:
-                self._pass_on(number.name.removeprefix("SIG"))
+                suspend_process()
+            elif self.started or name == "CONT":
+                self._pass_on(name)
             else:
-                os._exit(128 + number)
+                os._exit(signal_status(name))
 
     def _pass_on(self, name: str) -> None:
         with contextlib.suppress(MowseError):

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import json
 import shlex
-import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any
 
-from attrs import asdict, frozen
-
-from mowse import Refused, StreamClosed, UsageError
+from mowse import Refused, RunTask, StreamClosed, UsageError
+from mowse_runtime import read_request, signal_number
 
 VERSION = 1
 START, SIGNAL = 64, 65  # minors
@@ -19,11 +16,11 @@ TOKEN_SIZE = 8
 HEAD_SIZE = 4
 MAX_REQUEST = 256 << 10
 MAX_NOTE = 4096
-MAX_TIMEOUT = 1e8
+SENT_FIELDS = ("argv", "cwd", "env", "timeout")  # the rest of a task concerns only its caller
 TIMED_OUT, CANNOT_START, NOT_FOUND = 124, 126, 127
 
 
-class Kind(IntEnum):
+class FrameKind(IntEnum):
     STDOUT = 1
     STDERR = 2
     STARTED = 3
@@ -31,79 +28,47 @@ class Kind(IntEnum):
     STATUS = 5
 
 
-@frozen
-class Request:
-    """Text stands for its UTF-8 bytes, with other bytes as surrogate escapes."""
+def encode_task(task: RunTask) -> bytes:
+    given = {name: value for name in SENT_FIELDS if (value := getattr(task, name))}
+    data = json.dumps(given, separators=(",", ":")).encode()
+    if len(data) > MAX_REQUEST:
+        raise UsageError(
+            f"the command and its environment are over {MAX_REQUEST >> 10} KiB: "
+            "pass the data on standard input"
+        )
+    return data
 
-    argv: list[str]
-    cwd: str
-    env: dict[str, str]
-    timeout: float | None
 
-    @classmethod
-    def of(cls, args: Mapping[str, Any]) -> Request:
-        argv, timeout = args.get("argv"), args.get("timeout")
-        cwd, env = args.get("cwd") or "", args.get("env") or {}
-        if not (isinstance(argv, list) and argv and all(map(_is_word, argv))):
-            raise UsageError("the command must be a list of one or more words, with no NUL in them")
-        if not _is_word(cwd):
-            raise UsageError("cwd must be the name of a folder")
-        if not isinstance(env, dict) or not all(
-            _is_word(name) and name and "=" not in name and _is_word(value)
-            for name, value in env.items()
-        ):
-            raise UsageError("env must map names, without =, to text")
-        if timeout is not None and not (
-            type(timeout) in (int, float) and 0 < timeout <= MAX_TIMEOUT
-        ):
-            raise UsageError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:.0f} seconds")
-        return cls(argv, cwd, env, timeout)
+def decode_task(data: bytes) -> RunTask:
+    try:
+        args = json.loads(data)
+        given = args if isinstance(args, dict) else {}
+        return read_request(RunTask, {name: given.get(name) for name in SENT_FIELDS})
+    except (ValueError, RecursionError, UsageError) as error:
+        raise Refused(f"the request to run a command is malformed: {error}") from None
 
-    @classmethod
-    def decode(cls, data: bytes) -> Request:
-        try:
-            args = json.loads(data)
-            return cls.of(args if isinstance(args, dict) else {})
-        except (ValueError, RecursionError, UsageError) as error:
-            raise Refused(f"the request to run a command is malformed: {error}") from None
 
-    def encode(self) -> bytes:
-        given = {name: value for name, value in asdict(self).items() if value}
-        data = json.dumps(given, separators=(",", ":")).encode()
-        if len(data) > MAX_REQUEST:
-            raise UsageError(
-                f"the command and its environment are over {MAX_REQUEST >> 10} KiB: "
-                "pass the data on standard input"
-            )
-        return data
-
-    def describe(self) -> str:
-        """All that the user must see before agreeing to it."""
-        settings = "".join(f"{shlex.quote(k)}={shlex.quote(v)} " for k, v in self.env.items())
-        place = f" in {shlex.quote(self.cwd)}" if self.cwd else ""
-        return f"run the command{place}: {settings}{shlex.join(self.argv)}"
+def describe(task: RunTask) -> str:
+    """All that the user must see before agreeing to it."""
+    settings = "".join(f"{shlex.quote(k)}={shlex.quote(v)} " for k, v in task.env.items())
+    place = f" in {shlex.quote(task.cwd)}" if task.cwd else ""
+    return f"run the command{place}: {settings}{shlex.join(task.argv)}"
 
 
 def raw(word: str) -> bytes:
+    """Text stands for its UTF-8 bytes, with other bytes as surrogate escapes."""
     return word.encode("utf-8", "surrogateescape")
 
 
-def _is_word(word: object) -> bool:
-    try:
-        return isinstance(word, str) and b"\0" not in raw(word)
-    except UnicodeError:
-        return False
-
-
-def signal_named(name: object) -> signal.Signals:
+def signal_named(given: object) -> str:
     """Signals travel by name, since their numbers differ between systems."""
-    try:
-        return signal.Signals["SIG" + str(name).upper().removeprefix("SIG")]
-    except KeyError:
-        raise UsageError(f"there is no signal {name!r}: give a name such as TERM") from None
+    name = str(given).upper().removeprefix("SIG")
+    if signal_number(name) is None:
+        raise UsageError(f"there is no signal {given!r}: give a name such as TERM")
+    return name
 
 
-def frame(kind: Kind, body: bytes = b"") -> bytes:
+def frame(kind: FrameKind, body: bytes = b"") -> bytes:
     return bytes([kind]) + len(body).to_bytes(HEAD_SIZE - 1, "big") + body
 
 
@@ -112,9 +77,9 @@ class Decoder:
 
     def __init__(self) -> None:
         self._held = b""
-        self._kind, self._left = Kind.STDOUT, 0
+        self._kind, self._left = FrameKind.STDOUT, 0
 
-    def feed(self, data: bytes) -> Iterator[tuple[Kind, bytes]]:
+    def feed(self, data: bytes) -> Iterator[tuple[FrameKind, bytes]]:
         data, self._held, at = self._held + data, b"", 0
         while at < len(data):
             if self._left:
@@ -126,7 +91,7 @@ class Decoder:
             if body > len(data):
                 break
             kind, size = _parse_head(data[at:body])
-            if kind in (Kind.STDOUT, Kind.STDERR):
+            if kind in (FrameKind.STDOUT, FrameKind.STDERR):
                 at, self._kind, self._left = body, kind, size
             elif body + size <= len(data):
                 at = body + size
@@ -136,13 +101,17 @@ class Decoder:
         self._held = data[at:]
 
 
-_SIZES = {Kind.STARTED: range(1), Kind.NOTE: range(MAX_NOTE + 1), Kind.STATUS: range(1, 2)}
+_SIZES = {
+    FrameKind.STARTED: range(1),
+    FrameKind.NOTE: range(MAX_NOTE + 1),
+    FrameKind.STATUS: range(1, 2),
+}
 
 
-def _parse_head(head: bytes) -> tuple[Kind, int]:
+def _parse_head(head: bytes) -> tuple[FrameKind, int]:
     size = int.from_bytes(head[1:], "big")
-    if Kind.STDOUT <= head[0] <= Kind.STATUS:
-        kind = Kind(head[0])
+    if FrameKind.STDOUT <= head[0] <= FrameKind.STATUS:
+        kind = FrameKind(head[0])
         if kind not in _SIZES or size in _SIZES[kind]:
             return kind, size
     raise StreamClosed("the other side's answer is malformed: run the same mowse on both sides")

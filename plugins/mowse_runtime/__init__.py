@@ -1,4 +1,4 @@
-"""The running node and what talks to it. Every public name is here; docs/api.md lists them."""
+"""The running node and what talks to it. Every public name is here; see docs/api-runtime.md."""
 
 from typing import TYPE_CHECKING
 
@@ -18,10 +18,29 @@ if TYPE_CHECKING:
     from .node.console import BorrowedConsole as BorrowedConsole
     from .node.lines import listen_line as listen_line, open_line as open_line
     from .node.node import Node as Node
+    from .node.requests import read_request as read_request
     from .session.blocking import AsyncSession as AsyncSession, Session as Session
     from .system.endpoints import HostPort as HostPort
+    from .system.files import (
+        access_advice as access_advice,
+        lock_file as lock_file,
+        user_ids as user_ids,
+    )
     from .system.paths import state_dir as state_dir
     from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
+    from .system.processes import ProcessPipe as ProcessPipe, spawn_piped as spawn_piped
+    from .system.serial_ports import open_serial as open_serial
+    from .system.signals import (
+        SignalQueue as SignalQueue,
+        interrupt_on as interrupt_on,
+        signal_group as signal_group,
+        signal_number as signal_number,
+        signal_status as signal_status,
+        suspend_process as suspend_process,
+        watch_signal as watch_signal,
+    )
+    from .system.sockets import dial as dial, resolve as resolve
+    from .system.stdio import read_blocking as read_blocking, write_blocking as write_blocking
     from .system.terminals import (
         RawTerminal as RawTerminal,
         end_process as end_process,
@@ -29,10 +48,15 @@ if TYPE_CHECKING:
         signal_foreground as signal_foreground,
         spawn_on_pty as spawn_on_pty,
         take_terminal as take_terminal,
+        watch_window as watch_window,
         window_size as window_size,
     )
     from .system.timeouts import within as within
-    from .system.unix import listen_at as listen_at, socket_address as socket_address
+    from .system.unix import (
+        connect_at as connect_at,
+        listen_at as listen_at,
+        socket_address as socket_address,
+    )
 else:
     __getattr__ = lazy_exports(
         globals(),
@@ -50,9 +74,17 @@ else:
             "config.registry": "Plugins",
             "session.blocking": "AsyncSession Session",
             "system.terminals": "RawTerminal spawn_on_pty end_process window_size set_window_size "
-            "signal_foreground take_terminal",
+            "signal_foreground take_terminal watch_window",
             "config.textfile": "read_text",
+            "node.requests": "read_request",
+            "system.files": "access_advice lock_file user_ids",
+            "system.processes": "ProcessPipe spawn_piped",
+            "system.serial_ports": "open_serial",
+            "system.signals": "SignalQueue interrupt_on signal_group signal_number "
+            "signal_status suspend_process watch_signal",
+            "system.sockets": "dial resolve",
+            "system.stdio": "read_blocking write_blocking",
             "system.timeouts": "within",
-            "system.unix": "listen_at socket_address",
+            "system.unix": "connect_at listen_at socket_address",
         },
     )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import os
-import signal
 
-from mowse_runtime import Node, RawTerminal, window_size
+from mowse_runtime import Node, RawTerminal, watch_window, window_size
 
 from .terminal import Wsterm
 
@@ -22,15 +20,13 @@ def _to_stderr(lines: list[str]) -> None:
 
 
 async def run(node: Node) -> None:
-    loop, screen = asyncio.get_running_loop(), os.isatty(1)
+    screen = os.isatty(1)
     measured = 1 if screen else 0
-    node.if_killed(TIDY * screen)
-    tty = RawTerminal()
-    try:
+    node.if_killed(TIDY if screen else b"")
+    async with contextlib.AsyncExitStack() as stack:
+        tty = RawTerminal()
+        stack.push_async_callback(tty.close)
         size, tell = window_size(measured), None if screen else _to_stderr
         terminal = Wsterm(node, tty, size, typed=os.isatty(0), tell=tell)
-        loop.add_signal_handler(signal.SIGWINCH, lambda: terminal.resize(*window_size(measured)))
+        stack.callback(watch_window(lambda: terminal.resize(*window_size(measured))))
         await terminal.run()
-    finally:
-        loop.remove_signal_handler(signal.SIGWINCH)
-        await tty.close()

@@ -3,11 +3,14 @@
 import contextlib
 
 from mowse import PeerError, UsageError
-from mowse_run.protocol import Decoder, Kind, Request, frame
+from mowse_run.protocol import Decoder, FrameKind, decode_task, describe, encode_task, frame
 
 SEEDS = [
     b'{"argv":["ls","\\udcff"],"cwd":"/tmp","env":{"A":"b"},"timeout":1.5}',
-    frame(Kind.STARTED) + frame(Kind.STDOUT, b"out") + frame(Kind.NOTE, b"x") + b"\5\0\0\1\3",
+    frame(FrameKind.STARTED)
+    + frame(FrameKind.STDOUT, b"out")
+    + frame(FrameKind.NOTE, b"x")
+    + b"\5\0\0\1\3",
 ]
 
 
@@ -17,7 +20,7 @@ def decoded(pieces):
         for piece in pieces:
             for kind, body in decoder.feed(piece):
                 seen += [(kind, byte) for byte in body] or [kind]
-                assert kind is not Kind.STATUS or len(body) == 1
+                assert kind is not FrameKind.STATUS or len(body) == 1
     except PeerError:
         seen.append("malformed")
     return seen
@@ -26,9 +29,9 @@ def decoded(pieces):
 def run(data):
     assert decoded([data]) == decoded(bytes([byte]) for byte in data)
     try:
-        request = Request.decode(data)
+        request = decode_task(data)
     except PeerError:
         return
-    assert request.describe()
+    assert describe(request)
     with contextlib.suppress(UsageError):
-        assert Request.decode(request.encode()) == request
+        assert decode_task(encode_task(request)) == request

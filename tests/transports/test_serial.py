@@ -31,7 +31,7 @@ async def test_the_control_lines_are_set_before_the_port_opens(mowse_rig, monkey
 @pytest.mark.real_time
 async def test_output_that_never_leaves_does_not_hold_up_closing(mowse_rig, monkeypatch):
     dropped = []
-    monkeypatch.setattr("mowse_serial.port.DRAIN_SECONDS", 0)
+    monkeypatch.setattr("mowse_runtime.system.serial_ports.DRAIN_SECONDS", 0)
     monkeypatch.setattr(serial.Serial, "out_waiting", 5)
     monkeypatch.setattr(serial.Serial, "reset_output_buffer", lambda port: dropped.append(port))
     await (await TestSerial.open(str(mowse_rig.line().a))).close()

@@ -11,7 +11,7 @@ from mowse_runtime import HostPort, within
 from .address import endpoint, option
 from .comport import ComPort
 from .fnp import Fnp
-from .sockets import dial
+from .sockets import open_connection
 from .telnet import Telnet
 
 TELNET_PORT = 23
@@ -45,10 +45,10 @@ class TelnetPipe(Pipe):
         async def until_ready() -> None:
             while not self._protocol.ready:
                 if (data := await self._receive()) is None:
-                    said = printable(bytes(self._early).strip(), 200)
+                    last_words = printable(bytes(self._early).strip(), 200)
+                    reason = f" ({last_words})" if last_words else ""
                     raise LineError(
-                        f"{url} hung up at once{f' ({said})' if said else ''}: "
-                        "check that its port exists and is free"
+                        f"{url} hung up at once{reason}: check that its port exists and is free"
                     )
                 self._early += data
                 if len(self._early) > MAX_EARLY:
@@ -133,7 +133,7 @@ class TelnetPipe(Pipe):
 
 
 async def _open(line: Line, place: HostPort, protocol: Telnet, seconds: float) -> Pipe:
-    pipe = TelnetPipe(await dial(place), protocol)
+    pipe = TelnetPipe(await open_connection(place), protocol)
     try:
         await pipe.negotiate(line.url, seconds)
     except BaseException:

@@ -10,11 +10,10 @@ import socket
 from pathlib import Path
 
 from mowse import Line, LineError, Listener, Pipe, UsageError
-from mowse_runtime import FdPipe, HostPort, listen_at, socket_address, within
+from mowse_runtime import FdPipe, HostPort, dial, listen_at, resolve, within
 
 from .address import endpoint
 
-DIAL_SECONDS = 10.0
 LINGER_SECONDS = 0.3
 QUICK_ACK = getattr(socket, "TCP_QUICKACK", 0)
 BACKLOG = 256
@@ -63,7 +62,7 @@ async def _discard(sock: socket.socket) -> None:
 
 
 def _tune(sock: socket.socket) -> None:
-    if sock.family == socket.AF_UNIX:
+    if sock.family not in (socket.AF_INET, socket.AF_INET6):
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, UNIX_BUFFER)
         return
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -103,54 +102,38 @@ def _cause(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
 
 
-async def _connected(family: int, address: object) -> socket.socket:
-    sock = socket.socket(family)
-    try:
-        sock.setblocking(False)
-        await asyncio.get_running_loop().sock_connect(sock, address)  # type: ignore[arg-type]
-        if sock.getpeername() == sock.getsockname():  # redialling a dead local port can do this
-            raise ConnectionRefusedError(errno.ECONNREFUSED, "")
-    except BaseException:
-        sock.close()
-        raise
-    return sock
-
-
 # TCP
 
 
-async def _resolve(place: HostPort) -> list[tuple[int, object]]:
+def _unknown(place: HostPort) -> LineError:
+    return LineError(f"cannot find the machine {place.host}: check its name")
+
+
+async def open_connection(place: HostPort) -> SocketPipe:
     try:
-        found = await asyncio.get_running_loop().getaddrinfo(*place, type=socket.SOCK_STREAM)
-    except (OSError, ValueError):
-        raise LineError(f"cannot find the machine {place.host}: check its name") from None
-    return [(family, address) for family, _, _, _, address in found]
-
-
-async def dial(place: HostPort) -> SocketPipe:
-    addresses, problem = await _resolve(place), ""
-    for family, address in addresses:
-        try:
-            sock = await within(_connected(family, address), DIAL_SECONDS)
-            return TcpPipe(sock, dialled=True)
-        except ConnectionRefusedError:
-            problem = f"{place} refused the connection: start the server, or check the port"
-        except asyncio.TimeoutError:
-            problem = problem or f"{place} did not answer: check the address and the network"
-        except OSError as error:
-            problem = problem or f"cannot reach {place} ({_cause(error)}): check the network"
+        return TcpPipe(await dial(place), dialled=True)
+    except socket.gaierror:
+        raise _unknown(place) from None
+    except ConnectionRefusedError:
+        problem = f"{place} refused the connection: start the server, or check the port"
+    except TimeoutError:
+        problem = f"{place} did not answer: check the address and the network"
+    except OSError as error:
+        problem = f"cannot reach {place} ({_cause(error)}): check the network"
     raise LineError(problem)
 
 
 async def open_tcp(line: Line) -> Pipe:
-    return await dial(endpoint(line))
+    return await open_connection(endpoint(line))
 
 
 async def listen_tcp(line: Line) -> Listener:
     place = endpoint(line)
-    family, address = min(await _resolve(place), key=lambda each: each[0] != socket.AF_INET)
     try:
-        sock = socket.create_server(address, family=family, backlog=BACKLOG)  # type: ignore[arg-type]
+        family, address = (await resolve(place))[0]
+        sock = socket.create_server(address, family=family, backlog=BACKLOG)
+    except socket.gaierror:
+        raise _unknown(place) from None
     except OSError as error:
         fix = {
             errno.EADDRINUSE: "stop what has that port, or choose another",
@@ -169,15 +152,10 @@ def _path(line: Line) -> Path:
     return Path(os.path.expanduser(line.address)).absolute()
 
 
-async def _dial_unix(path: Path) -> socket.socket:
-    with socket_address(path) as address:
-        return await _connected(socket.AF_UNIX, address)
-
-
 async def open_unix(line: Line) -> Pipe:
     path = _path(line)
     try:
-        return SocketPipe(await _dial_unix(path), dialled=True)
+        return SocketPipe(await dial(path), dialled=True)
     except FileNotFoundError:
         raise LineError(f"there is no socket {path}: start the server, or check the path") from None
     except OSError as error:

@@ -30,12 +30,13 @@ class CommandContext:
     def run(work: Coroutine[Any, Any, T]) -> T | None:
         """Run a coroutine. INT, TERM and HUP cancel it, so that it cleans up; then it is None."""
         import asyncio
-        import signal
+
+        from ..system.signals import STOP_REQUESTS, watch_signal
 
         async def main() -> T | None:
             task = asyncio.ensure_future(work)
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+            for name in STOP_REQUESTS:
+                watch_signal(name, task.cancel)
             await asyncio.wait([task])
             return None if task.cancelled() else task.result()
 

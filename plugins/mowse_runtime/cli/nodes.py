@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import os
-import signal
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ from mowse import (
     Window,
 )
 
-from ..client.blocking import glance
+from ..client.blocking import quick_status
 from ..config.ini import read_ini
 from ..config.registry import Plugins
 from ..config.settings import suggest
@@ -38,6 +37,7 @@ from ..node.lines import listen_line
 from ..node.node import Node
 from ..system.guardian import guarded
 from ..system.heap import keep_trimmed
+from ..system.signals import STOP_REQUESTS, is_ignored, watch_signal
 from ..system.terminals import RawTerminal
 from .context import CommandContext
 from .options import Flags
@@ -172,20 +172,19 @@ async def _headless(node: Node) -> None:
 
 async def _until_signalled(node: Node, work: Coroutine[Any, Any, None]) -> None:
     """The first INT, TERM or HUP detaches in good order; a second does not wait."""
-    task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    task = asyncio.ensure_future(work)
     keep_trimmed()
 
     def first() -> None:
         node.stop()
         if not node.line_open:
             task.cancel()
-        for number in numbers[:2]:
-            loop.add_signal_handler(number, task.cancel)
+        for name in ("INT", "TERM"):
+            watch_signal(name, task.cancel)
 
-    for number in numbers:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            loop.add_signal_handler(number, first)
+    for name in STOP_REQUESTS:
+        if name != "HUP" or not is_ignored(name):  # nohup
+            watch_signal(name, first)
     await asyncio.wait([task])
     if not task.cancelled():
         task.result()
@@ -209,7 +208,7 @@ def _connect(plugins: Plugins, line: Line, headless: bool, session: str | None) 
 
 def _attach(plugins: Plugins, line: Line, session: str | None) -> None:
     front_end, above = _front_end(plugins, line), os.environ.get("MOWSE_CONTROL")
-    if above and not (line.url or session) and glance(Path(above)).get("system") == "host":
+    if above and not (line.url or session) and quick_status(Path(above)).get("system") == "host":
         raise AlreadyActive("this shell is attached already: `mowse status` shows its link")
 
     async def main() -> None:

@@ -68,7 +68,7 @@ class AsyncClient:
         self, operation: str, args: dict[str, Any] | None = None
     ) -> AsyncIterator[AsyncCall]:
         """Leaving the block early cancels the operation."""
-        reader, writer = await asyncio.open_unix_connection(sock=reach(self.path))
+        reader, writer = await asyncio.open_connection(sock=reach(self.path))
         try:
             call = AsyncCall(reader, writer)
             await call.write_frame(wire.call_frame(operation, args))

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from mowse import MowseError, NotAttached, UsageError
 
 from ..system.paths import sessions_dir
-from ..system.unix import socket_address
+from ..system.unix import connect_at, is_live
 from . import wire
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,26 +26,7 @@ def session_options(command: F) -> F:
     return click.option("--session", metavar="NAME", help="Which running session to use.")(command)
 
 
-def dial(path: Path) -> socket.socket:
-    sock = socket.socket(socket.AF_UNIX)
-    try:
-        with socket_address(path) as address:
-            sock.connect(address)
-    except OSError:
-        sock.close()
-        raise
-    return sock
-
-
-def is_live(path: Path) -> bool:
-    try:
-        dial(path).close()
-    except OSError:
-        return False
-    return True
-
-
-def glance(path: Path) -> dict[str, Any]:
+def quick_status(path: Path) -> dict[str, Any]:
     """A session's status, or nothing if it does not answer soon."""
     with contextlib.suppress(MowseError), Client(path).start("status") as call:
         call._socket.settimeout(2)
@@ -64,7 +45,8 @@ def find_session(name: str | None = None) -> Path:
     names = ", ".join(path.stem for path in live)
     matching = [path for path in live if name in (None, path.stem)]
     if len(matching) > 1:
-        sides = ", ".join(f"{path.stem}: {glance(path).get('system', 'silent')}" for path in live)
+        systems = {path.stem: quick_status(path).get("system", "silent") for path in live}
+        sides = ", ".join(f"{name}: {system}" for name, system in systems.items())
         raise UsageError(f"several sessions are running ({sides}): choose with --session NAME")
     if not matching and live:
         raise NotAttached(f"no session is named {name}; these are running: {names}")
@@ -75,7 +57,7 @@ def find_session(name: str | None = None) -> Path:
 
 def reach(path: Path) -> socket.socket:
     try:
-        return dial(path)
+        return connect_at(path)
     except OSError as error:
         raise NotAttached(
             f"no session answers at {path} ({error.strerror or error}): start one with "

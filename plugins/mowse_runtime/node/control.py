@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import fcntl
 import itertools
 import os
 import re
@@ -17,10 +16,10 @@ from mowse import AlreadyActive, MowseError, UsageError
 
 from ..client import wire
 from ..client.asynchronous import FramedSocket
-from ..client.blocking import is_live
+from ..system.files import locked_folder
 from ..system.paths import sessions_dir
 from ..system.timeouts import within
-from ..system.unix import listen_at
+from ..system.unix import is_live, listen_at
 
 if TYPE_CHECKING:
     from .node import Node
@@ -69,15 +68,8 @@ class ControlServer:
         self._tasks: set[asyncio.Task[None]] = set()
         self._server: asyncio.AbstractServer | None = None
         self._made: list[Path] = []
-        folder = os.open(sessions_dir(), os.O_RDONLY)
-        try:
-            with contextlib.suppress(OSError):  # two that start together would take one name
-                fcntl.flock(folder, fcntl.LOCK_EX)
+        with locked_folder(sessions_dir()):  # two that start together would take one name
             self._claim(name, use_environment)
-        finally:
-            with contextlib.suppress(OSError):  # a child that is being started may share it
-                fcntl.flock(folder, fcntl.LOCK_UN)
-            os.close(folder)
 
     def _claim(self, name: str | None, use_environment: bool) -> None:
         self.name, listed = self._choose(name)
@@ -121,7 +113,7 @@ class ControlServer:
         return sock
 
     async def start(self) -> None:
-        self._server = await asyncio.start_unix_server(self._accept, sock=self._socket)
+        self._server = await asyncio.start_server(self._accept, sock=self._socket)
 
     async def close(self) -> None:
         for path in self._made:

@@ -11,13 +11,14 @@ import struct
 import sys
 import termios
 import tty
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mowse import LineError
 
 from .pipes import FdPipe
+from .signals import watch_signal
 from .timeouts import within
 
 # Python does not name these.
@@ -32,6 +33,11 @@ def window_size(fd: int) -> tuple[int, int]:
     except OSError:
         return 24, 80
     return size.lines or 24, size.columns or 80
+
+
+def watch_window(resized: Callable[[], object]) -> Callable[[], object]:
+    """Call back when the user's terminal changes size. Returns the function that ends this."""
+    return watch_signal("WINCH", resized)
 
 
 def set_window_size(fd: int, rows: int, columns: int) -> None:

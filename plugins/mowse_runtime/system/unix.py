@@ -47,3 +47,22 @@ def listen_at(path: Path, backlog: int = 128) -> socket.socket:
         sock.listen(backlog)
         undo.pop_all()
     return sock
+
+
+def connect_at(path: Path, *, blocking: bool = True) -> socket.socket:
+    """A connection to a listener on this machine, which needs no event loop. Raises OSError."""
+    with socket_address(path) as address, contextlib.ExitStack() as undo:
+        sock = undo.enter_context(socket.socket(socket.AF_UNIX))
+        sock.setblocking(blocking)
+        sock.connect(address)
+        undo.pop_all()
+    return sock
+
+
+def is_live(path: Path) -> bool:
+    """Whether something listens there."""
+    try:
+        connect_at(path).close()
+    except OSError:
+        return False
+    return True
