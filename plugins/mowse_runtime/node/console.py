@@ -18,6 +18,8 @@ class BorrowedConsole:
         """Send bytes down the line."""
         self.show = show
         """Pass bytes on to the user's screen."""
+        self.exclusive = True
+        """While this is False, the user's keys reach the console although it is borrowed."""
         self._data = bytearray()
         self._arrived = asyncio.Event()
 
