@@ -3,26 +3,68 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import select
 import termios
 import threading
 import time
 import tty
-from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
-from .noise import LineSpec, Noise
+import attrs
+
+from .noise import LineSpec
+from .wire import Wire
 
 CATCH_UP = 0.1  # seconds of late scheduling that a busy line makes up for
+STOP_CHECK = 0.1  # the longest that the relay sleeps
+_BAUD_OF = {
+    getattr(termios, name): int(name[1:])
+    for name in dir(termios)
+    if name[0] == "B" and name[1:].isdigit() and name != "B0"
+}
+
+
+class _Relay:
+    """Moves one direction's bytes from a pty, along a wire, to the other pty."""
+
+    def __init__(self, source: int, wire: Wire, target: int) -> None:
+        self.source, self.wire, self.target = source, wire, target
+        self.undelivered = b""  # the receiver is not reading, which stalls the line
+        self._busy = False  # the sender kept up, so there is no gap
+
+    def move(self, now: float, follow_speeds: Callable[[float], None]) -> None:
+        wire = self.wire
+        self.undelivered += wire.read(now)
+        if self.undelivered:
+            with contextlib.suppress(BlockingIOError):
+                self.undelivered = self.undelivered[os.write(self.target, self.undelivered) :]
+        if self.undelivered:
+            self._busy = False
+        elif now >= wire.idle_at:
+            data, quantum = b"", wire.spec.quantum
+            with contextlib.suppress(BlockingIOError):
+                data = os.read(self.source, quantum)
+            if data:
+                follow_speeds(now)  # after the read, so as to see a change made before the write
+                wire.write(data, now - CATCH_UP if self._busy else now)
+            self._busy = len(data) == quantum
+
+    def due(self, now: float) -> float:
+        """When there will be work, whatever the ptys do."""
+        if self.undelivered:
+            return now + STOP_CHECK
+        sending = self._busy or self.wire.idle_at > now
+        return min(self.wire.next_arrival, self.wire.idle_at if sending else now + STOP_CHECK)
 
 
 class PtyLine:
     """Open the links `a` and `b` as serial ports. It stops by itself after `lifetime` seconds.
 
     Unlike a UART, a pty hides some 20 kB of queue and never overruns. Either end may close and
-    reopen without the other seeing it. `sent` counts the bytes taken from each end.
+    reopen without the other seeing it. `sent` counts the bytes taken from each end. With
+    `top_baud` in the spec, each end runs at the speed set on its own pty.
     """
 
     def __init__(
@@ -31,17 +73,21 @@ class PtyLine:
         self.a, self.b, self.spec = Path(a), Path(b), spec or LineSpec()
         self.sent = {"ab": 0, "ba": 0}
         self._lifetime = lifetime
-        self._is_cut, self._cuts = False, 0
+        plain = attrs.evolve(self.spec, overrun=0)
+        self._wires = Wire(plain, "ab"), Wire(plain, "ba")
+        self._wires[0].join(self._wires[1])
+        self._terminals: dict[Path, int] = {}
+        self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> PtyLine:
         with contextlib.ExitStack() as stack:
             a, b = self._make_pty(self.a, stack), self._make_pty(self.b, stack)
-            for args in ((a, b, "ab"), (b, a, "ba")):
-                relay = threading.Thread(target=self._relay, args=args, daemon=True)
-                relay.start()
-                stack.callback(relay.join)
+            relays = _Relay(a, self._wires[0], b), _Relay(b, self._wires[1], a)
+            thread = threading.Thread(target=self._run, args=relays, daemon=True)
+            thread.start()
+            stack.callback(thread.join)
             stack.callback(self._stopping.set)
             self._cleanup = stack.pop_all()
         return self
@@ -52,16 +98,23 @@ class PtyLine:
 
     def cut(self) -> None:
         """Pull the cable: bytes in flight, and all sent until `restore`, are lost."""
-        self._is_cut = True
-        self._cuts += 1
+        with self._lock:
+            for wire in self._wires:
+                wire.cut()
 
     def restore(self) -> None:
-        self._is_cut = False
+        for wire in self._wires:
+            wire.is_cut = False
+
+    def baud(self, end: Path) -> int:
+        """The speed that `a` or `b` is set to now."""
+        return _BAUD_OF.get(termios.tcgetattr(self._terminals[end])[5], self.spec.baud)
 
     def _make_pty(self, link: Path, stack: contextlib.ExitStack) -> int:
         master, slave = os.openpty()
         stack.callback(os.close, master)
         stack.callback(os.close, slave)  # held open, so that users may come and go
+        self._terminals[link] = slave
         tty.setraw(slave)
         modes = termios.tcgetattr(slave)  # some programs size their timeouts by the speed
         modes[4] = modes[5] = getattr(termios, f"B{self.spec.baud or 4000000}", modes[4])
@@ -71,40 +124,20 @@ class PtyLine:
         stack.callback(link.unlink, missing_ok=True)
         return master
 
-    def _deliver(self, flight: deque[tuple[float, int, bytes]], target: int, now: float) -> bool:
-        """Hand over what has arrived. False means that the receiver is not reading."""
-        while flight and flight[0][0] <= now:
-            arrival, cuts, data = flight.popleft()
-            taken = len(data) if cuts != self._cuts else 0
-            with contextlib.suppress(BlockingIOError):
-                taken = taken or os.write(target, data)
-            if taken < len(data):
-                flight.appendleft((arrival, cuts, data[taken:]))
-                return False
-        return True
+    def _follow_speeds(self, now: float) -> None:
+        if self.spec.top_baud:
+            for wire, end in zip(self._wires, (self.a, self.b), strict=True):
+                if (baud := self.baud(end)) != wire.baud:
+                    wire.set_baud(baud, now)
 
-    def _relay(self, source: int, target: int, name: str) -> None:
-        spec, noise = self.spec, Noise(self.spec, name)
-        flight: deque[tuple[float, int, bytes]] = deque()  # arrival, cuts so far, bytes
-        free, busy = 0.0, False  # busy: the sender kept up, so there is no gap
+    def _run(self, *relays: _Relay) -> None:
         end = time.monotonic() + self._lifetime
         while not self._stopping.is_set() and (now := time.monotonic()) < end:
-            if not self._deliver(flight, target, now):
-                select.select([], [target], [], 0.05)
-                busy = False
-                continue
-            if now >= free:
-                data = b""
-                with contextlib.suppress(BlockingIOError):
-                    data = os.read(source, spec.quantum)
-                begin = max(free, now - CATCH_UP) if busy else now
-                busy = len(data) == spec.quantum
-                if data:
-                    free = begin + len(data) * spec.byte_time
-                    self.sent[name] += len(data)
-                    if (data := noise.damage(noise.rewrite(data))) and not self._is_cut:
-                        flight.append((free + spec.delay, self._cuts, data))
-                    continue
-            idle = now >= free
-            wake = min(now + 0.1 if idle else free, flight[0][0] if flight else math.inf)
-            select.select([source] if idle else [], [], [], max(0.0, wake - time.monotonic()))
+            with self._lock:
+                for relay in relays:
+                    relay.move(now, self._follow_speeds)
+                    self.sent[relay.wire.direction] = relay.wire.sent
+                due = min(now + STOP_CHECK, *(relay.due(now) for relay in relays))
+            idle = [it.source for it in relays if it.wire.idle_at <= now and not it.undelivered]
+            stalled = [it.target for it in relays if it.undelivered]
+            select.select(idle, stalled, [], max(0.0, due - time.monotonic()))

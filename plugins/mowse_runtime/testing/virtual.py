@@ -1,67 +1,16 @@
-"""An emulated line inside one event loop, or with no loop at all."""
+"""An emulated line inside one event loop."""
 
 from __future__ import annotations
 
 import asyncio
 import math
-from collections import deque
 
 from mowse import LineError, Pipe
 
-from .noise import LineSpec, Noise
+from .noise import LineSpec
+from .wire import Wire
 
-PAUSE = 0.002  # the gap that ends a burst
-
-
-class Wire:
-    """One direction. Time is an argument."""
-
-    def __init__(self, spec: LineSpec, direction: str = "ab") -> None:
-        self.direction = direction
-        self.sent = 0  # bytes taken from the sender, whatever became of them
-        self.is_cut = False
-        self._flight: deque[tuple[float, bytes]] = deque()
-        self._free = 0.0
-        self._run = 0
-        self.change(spec)
-
-    def change(self, spec: LineSpec) -> None:
-        self.spec, self._noise = spec, Noise(spec, self.direction)
-
-    def write(self, data: bytes, now: float) -> None:
-        spec = self.spec
-        self.sent += len(data)
-        data = self._noise.rewrite(data)
-        if now > self._free + PAUSE:
-            self._run = 0
-        self._free = max(self._free, now)
-        quantum, byte_time = spec.quantum, spec.byte_time
-        for at in range(0, len(data), quantum):
-            piece = data[at : at + quantum]
-            self._free += len(piece) * byte_time
-            kept = piece[: max(0, spec.overrun - self._run)] if spec.overrun else piece
-            self._run += len(piece)
-            if (kept := self._noise.damage(kept)) and not self.is_cut:
-                self._flight.append((self._free + spec.delay, kept))
-
-    def read(self, now: float) -> bytes:
-        parts = []
-        while self._flight and self._flight[0][0] <= now + 1e-9:
-            parts.append(self._flight.popleft()[1])
-        return b"".join(parts)
-
-    def cut(self) -> None:
-        self.is_cut = True
-        self._flight.clear()
-
-    @property
-    def next_arrival(self) -> float:
-        return self._flight[0][0] if self._flight else math.inf
-
-    @property
-    def writable_at(self) -> float:
-        """When the sender's queue will have room."""
-        return self._free - self.spec.queue * self.spec.byte_time
+__all__ = ["VirtualLine", "Wire"]
 
 
 class _End(Pipe):
@@ -99,12 +48,25 @@ class _End(Pipe):
     async def send_break(self) -> None:
         self.breaks += 1
 
+    async def get_baud(self) -> int:
+        return self._outward.baud
+
+    async def set_baud(self, baud: int) -> None:
+        """Takes effect at once. With no `top_baud` it is ignored, as behind a bridge."""
+        if self._outward.spec.top_baud:
+            self._outward.set_baud(baud, asyncio.get_running_loop().time())
+
+    async def drain(self) -> None:
+        """Wait until all that was written has left this end."""
+        await asyncio.sleep(self._outward.idle_at - asyncio.get_running_loop().time())
+
 
 class VirtualLine:
     """Two ends, `a` and `b`. As with a cable, closing one is not seen at the other."""
 
     def __init__(self, spec: LineSpec | None = None) -> None:
         self.ab, self.ba = Wire(spec or LineSpec(), "ab"), Wire(spec or LineSpec(), "ba")
+        self.ab.join(self.ba)
         self.changed = {self.ab: asyncio.Event(), self.ba: asyncio.Event()}
 
     def a(self) -> Pipe:

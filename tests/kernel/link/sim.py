@@ -57,6 +57,7 @@ class Sim:
         self.grain = 0.0  # the least step of time, as with a USB adapter's polling
         self.workstation = End(System.WORKSTATION, spec, **options | (workstation or {}))
         self.host = End(System.HOST, back or spec, spec.seed, **options | (host or {}))
+        self.workstation.wire.join(self.host.wire)
         self.host.link.start()
 
     @property

@@ -195,7 +195,7 @@ def test_the_queue_stays_short_through_a_long_transfer(drift):
     sim.workstation.send(BULK, noise(600_000))
     for _ in range(5):
         sim.run(seconds=9.7)
-        queued = sim.workstation.wire._free - sim.now
+        queued = sim.workstation.wire.idle_at - sim.now
         assert queued < 0.022
     assert len(sim.host.got[BULK]) > 0.98 * 48.5 * 5760
 

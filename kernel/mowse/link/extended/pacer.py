@@ -7,7 +7,6 @@ arrived, and whatever the model is out by is put right at once.
 from __future__ import annotations
 
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
 
@@ -144,7 +143,7 @@ class Pacer:
         backlogged = sample.pauses == last.pauses
         if backlogged or rate > self.rate:
             self._rates.append(rate)
-            self.rate = max(3.0, statistics.median_high(self._rates))
+            self.rate = max(3.0, sorted(self._rates)[len(self._rates) // 2])
         if sample.position > self._empty_until:  # once for each round trip
             if backlogged and self._fullest < self._queue / 2:
                 self.rate = 1.3 * max(rate, self.rate)
