@@ -7,7 +7,6 @@ from .lazy import lazy_exports as lazy_exports
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .api.capability import Capability as Capability
     from .api.handlers import (
         minor as minor,
         offer as offer,
@@ -25,9 +24,9 @@ if TYPE_CHECKING:
         Transport as Transport,
         hookimpl as hookimpl,
         hookspec as hookspec,
-        setting as setting,
     )
     from .api.services import Call as Call, Right as Right, Services as Services
+    from .api.settings import setting as setting
     from .api.tasks import (
         CopyTask as CopyTask,
         ForwardTask as ForwardTask,
@@ -102,12 +101,12 @@ if TYPE_CHECKING:
     from .channels.terminal import TerminalReader as TerminalReader
     from .core.cat import Cat as Cat, CatEntry as CatEntry
     from .core.scheduler import Timer as Timer
-    from .kernel import Kernel as Kernel
+    from .kernel import Capability as Capability, Kernel as Kernel
 else:
     __getattr__ = lazy_exports(
         globals(),
         {
-            "api.capability": "Capability",
+            "api.settings": "setting",
             "core.cat": "Cat CatEntry",
             "channels.controls": (
                 "AnyControl Control ControlDecoder InputControl ReadControl ReadExtras"
@@ -123,13 +122,12 @@ else:
             "base.events": "Attached Break ConsoleText Detached Event Health Notice Progress",
             "api.handlers": "minor offer operation stream_minor",
             "api.tasks": "CopyTask ForwardTask Route RunTask StartHostTask Task",
-            "kernel": "Kernel",
+            "kernel": "Capability Kernel",
             "api.line": "Line",
             "base.messages": "MAX_MESSAGE Address Message Minor System",
             "channels.modes": "Modes Window",
             "api.plugin": (
-                "API_VERSION Action Command FrontEnd Listener Pipe Transport hookimpl hookspec "
-                "setting"
+                "API_VERSION Action Command FrontEnd Listener Pipe Transport hookimpl hookspec"
             ),
             "core.scheduler": "Timer",
             "api.services": "Call Right Services",

@@ -2,87 +2,120 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import itertools
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar, cast
 
-from .api.capability import Capability
+from .api.capability import BaseCapability
+from .api.library import Binding
 from .api.major import MowseMajor
-from .base.errors import AlreadyActive, BufferOverflow, DisconnectPending, NotAttached, Unsupported
+from .api.services import Services
+from .base.errors import AlreadyActive, NotAttached, Unsupported
 from .base.events import Attached, Break, Detached, Event
-from .base.messages import (
-    HEADER,
-    MAX_MESSAGE,
-    MOWSE_MAJOR,
-    Address,
-    Message,
-    Minor,
-    System,
-    as_bytes,
-)
+from .base.messages import MOWSE_MAJOR, Address, Message, Minor, System
 from .channels.background import Background
+from .channels.inbox import Inbox
 from .channels.multiplexer import Multiplexer
 from .channels.notices import Notices
 from .channels.stream import Stream
+from .channels.streams import Streams
 from .channels.switch import TerminalSwitch
-from .channels.terminal import Foreground
 from .core.cat import Cat, CatEntry
 from .core.dispatch import Dispatcher
-from .core.instances import Instances
-from .core.replies import ID_SIZE, Replies
-from .core.scheduler import Scheduler, Signal
+from .core.instances import Instance, Instances
+from .core.replies import Replies
+from .core.router import Router
+from .core.scheduler import Runner, Scheduler, Watchers
 from .link import BACKGROUND, FOREGROUND, LinkOptions, State, make_link
 
-if TYPE_CHECKING:
-    from .api.services import Runner, Services
+FAULTS_KEPT = 20
+DETACH_GRACE = 2.0  # seconds that a detach waits for what is queued
+
+
+class Capability(BaseCapability):
+    """A background program: api/capability.py has its handlers, and api/library.py its calls.
+
+    It stands here because it and the Kernel name each other. Nothing beneath them names either.
+    """
+
+    @property
+    def kernel(self) -> Kernel:
+        return cast(Kernel, self._bound().kernel)
+
+
+class _Mowse(MowseMajor, Capability):
+    """`kernel.mowse` is a Capability like any other."""
+
 
 C = TypeVar("C", bound=Capability)
-LOCAL_LIMIT = 100_000  # local messages waiting to be handled
-READ_AHEAD = 64  # payloads taken from a channel in one turn
-READ_BYTES = 2 << 20
-LOCAL_RECORD = 256 << 10
-TABLE_MINORS = (Minor.CAT_ADD, Minor.CAT_DELETE)
 
 
 class Kernel:
-    """One end of a link, with its capabilities. `seed` makes its sessions' ids."""
+    """One end of a link: it joins the parts, and drives them. `seed` makes its sessions' ids."""
 
     def __init__(
         self, system: System, options: LinkOptions, runner: Runner, services: Services, seed: int
     ) -> None:
         self.system, self.runner, self.services = system, runner, services
-        self.link = make_link(system, options, seed)
-        self.local_cat, self.remote_cat = Cat(system), Cat(system.other)
         self.events: deque[Event] = deque()
-        self.meters: Counter[str] = Counter()
-        self.faults: deque[BaseException] = deque(maxlen=20)
-        self.tap: Callable[[Message], None] | None = None
-        self.attached = False
-        self.session = 0
-        self.scheduler = Scheduler(runner)
-        self.replies = Replies(runner, self.scheduler)
-        self.instances = Instances(self)
-        self.dispatcher = Dispatcher(self)
-        self.background = Background(self, self._arrived)
-        self.terminal = TerminalSwitch(self)
-        self.notices = Notices(self)
-        self.mowse: Capability = MowseMajor()
-        self.instances.bind(self.mowse, CatEntry(Address(system, MOWSE_MAJOR), MowseMajor.name))
-        accept = self.dispatcher.accept
-        self._remote = Multiplexer(
-            runner, (system, system.other), accept, self._stream_room, self._stream_send
+        self.faults: deque[BaseException] = deque(maxlen=FAULTS_KEPT)
+        self._advanced = Watchers(runner)
+        self._ready_owed = self._leaving = False
+        self._mowse_info: object = None
+
+        # A lambda stands for a part that is made further down.
+        link = self.link = make_link(system, options, seed)
+        scheduler = self.scheduler = Scheduler(runner)
+        replies = self.replies = Replies(scheduler)
+        router = self._router = Router(
+            system,
+            link,
+            scheduler,
+            deliver_here=lambda message: self.dispatcher.deliver(message),
+            send_across=lambda message, owner: self.background.post(message, owner),
         )
-        self._local: Multiplexer = Multiplexer(
-            runner, (system, system), accept, lambda _: LOCAL_RECORD, self._loop_back
+        self.local_cat, self.remote_cat = router.local_cat, router.remote_cat
+        self.meters = router.meters
+        self.instances: Instances[Capability] = Instances(
+            scheduler,
+            router,
+            replies,
+            bind=self._bind,
+            abort_streams=self.abort_streams,
+            report=self._report,
         )
-        self._ids = itertools.count(1)
-        self._advanced = Signal(runner)
-        self._ready_owed = False
-        self._leaving = False
-        self._undelivered = 0  # the cost of the messages read and not yet handled
+        self.dispatcher: Dispatcher = Dispatcher(
+            self.instances,
+            router,
+            replies,
+            put_status=self.put_status,
+            abandon_long=lambda major: self.background.abandon_long(major),
+            abort_streams=self.abort_streams,
+        )
+        self.background: Background = Background(
+            system, link, runner, self.instances.buffer_size, lambda *got: self._inbox.arrived(*got)
+        )
+        terminal = self.terminal = TerminalSwitch(
+            link, runner, router, lambda *tagged: self.notices.on_tagged(*tagged)
+        )
+        self.notices: Notices = Notices(
+            link, scheduler, router, replies, terminal.send_tagged, self.emit
+        )
+        self._streams = Streams(link, runner, self.local_cat, self.dispatcher.accept)
+        deliver = self.dispatcher.deliver
+        self._inbox: Inbox = Inbox(
+            link, scheduler, router, terminal, self.background, self._streams.remote, deliver
+        )
+        self.mowse: Capability = _Mowse(deliver, terminal.send_modes, self.become_ready)
+        self.instances.bind(self.mowse, CatEntry(router.mowse, MowseMajor.name))
+        terminal.driver_orders.update(
+            flush_subchannel=lambda channel=FOREGROUND: self.flushed(channel),
+            get_mowse_info=lambda: self if self._mowse_info is None else self._mowse_info,
+            store_mowse_info=self._store_mowse_info,
+            put_to_sleep=lambda major, seconds: self.capability(major).sleep(seconds),
+            reconnection=lambda: self.attach(again=True),
+        )
 
     # For whoever drives it
 
@@ -93,13 +126,13 @@ class Kernel:
     def advance(self, now: float) -> None:
         """Do the work that is due. Follow it with `transmit`, and drain `events`."""
         self.link.advance(now)
-        self._link_events(now)
-        self._read(now)
+        self._link_events()
+        self._inbox.read(now)
         self.background.expire(now)
         self.scheduler.run(now)
-        self._local.pump(self._held)
+        self._streams.local.pump()
         self._pump(now)
-        self._advanced.fire()
+        self._advanced.notify()
 
     def transmit(self, now: float) -> bytes:
         """The bytes to write now. Call it only while the line is taking them."""
@@ -131,10 +164,22 @@ class Kernel:
         else:
             self._leaving = True
             session = self.session
-            self.scheduler.later(2, lambda: self._leave() if session == self.session else None)
+            self.scheduler.later(
+                DETACH_GRACE, lambda: self._leave() if session == self.session else None
+            )
         self.runner.wake()
 
     # For capabilities and front ends
+
+    @property
+    def attached(self) -> bool:
+        """Whether the link is ready for work."""
+        return self._router.attached
+
+    @property
+    def session(self) -> int:
+        """A number that changes whenever a session ends."""
+        return self._router.session
 
     @property
     def native(self) -> bool:
@@ -162,7 +207,7 @@ class Kernel:
         return self.link.profile
 
     def cat(self, system: System) -> Cat:
-        return self.local_cat if System.of(system) is self.system else self.remote_cat
+        return self._router.cat(system)
 
     def create_instance(self, capability: C, name: str | None = None) -> C:
         """Give a capability the lowest free major, tell the other side, and start it."""
@@ -186,66 +231,48 @@ class Kernel:
     @property
     def open_streams(self) -> list[Stream]:
         """This side's ends of the streams that are open across the link, whoever opened them."""
-        return self._remote.streams
+        return self._streams.remote.streams
 
     async def streams_ended(self) -> None:
         """Wait until no stream is open across the link. The link's end ends them all."""
         await self._advanced.until(lambda: not self.open_streams)
 
-    # For the kernel's own parts
+    def need_route(self, system: System) -> None:
+        """Raise NotAttached, or DisconnectPending, unless that side can be reached."""
+        self._router.need_route(system)
 
     def emit(self, event: Event) -> None:
         self.events.append(event)
         self.runner.wake()
 
-    def next_id(self) -> int:
-        return next(self._ids) & 0xFFFFFFFF
+    # Beneath the library
 
-    def need_route(self, system: System) -> None:
-        if system == self.system:
-            return
-        if self.link.state is State.DETACHING:
-            raise DisconnectPending("the link is being detached")
-        if not self.link.up:
-            raise NotAttached()
+    @property
+    def tap(self) -> Callable[[Message], None] | None:
+        """Set it to see every message."""
+        return self._router.tap
+
+    @tap.setter
+    def tap(self, tap: Callable[[Message], None] | None) -> None:
+        self._router.tap = tap
+
+    def next_id(self) -> int:
+        return self._router.next_id()
 
     def post(self, message: Message, owner: int | None = None) -> None:
-        """Send a message to either side."""
-        self.need_route(message.destination.system)
-        if len(message.data) > MAX_MESSAGE + (ID_SIZE + 1) * (message.minor < 64):
-            raise BufferOverflow(f"a message holds at most {MAX_MESSAGE} bytes: use a stream")
-        if message.destination.system != self.system:
-            self.background.post(message, owner or message.source.major)
-            self.runner.wake()
-        elif len(self.scheduler) >= LOCAL_LIMIT:
-            raise BufferOverflow("too many local messages are waiting: let the scheduler run")
-        elif message.minor not in TABLE_MINORS:
-            self.scheduler.soon(functools.partial(self.dispatcher.deliver, message))
-        if self.tap:
-            self.tap(message)
+        self._router.post(message, owner)
 
     def tell(self, message: Message, owner: int | None = None) -> None:
-        """Send an answer or an announcement; if that cannot be done, nobody needs to know."""
-        try:
-            self.post(message, owner)
-        except BufferOverflow:
-            self.meters["dropped_messages"] += 1
-        except NotAttached:
-            pass
+        self._router.tell(message, owner)
 
     def put_status(self, source: Address, requester: Address, status: str) -> None:
-        if requester.system is System.WORKSTATION and self.system is System.HOST:
-            with contextlib.suppress(NotAttached):
-                self.terminal.send_tagged(Foreground.STATUS_REPLY, source, as_bytes(status))
-        elif requester.system == self.system or self.native:
-            self.tell(Message(requester, Minor.STATUS_REPLY, source, as_bytes(status)))
+        self.notices.put_status(source, requester, status)
 
     def streams(self, system: System) -> Multiplexer:
-        return self._local if system == self.system else self._remote
+        return self._streams.to(system)
 
     def abort_streams(self, owner: Address, reason: str) -> None:
-        self._local.abort_owned(owner, reason)
-        self._remote.abort_owned(owner, reason)
+        self._streams.abort_owned(owner, reason)
 
     def broadcast(self, work: Callable[[Capability], object]) -> None:
         for instance in self.instances:
@@ -254,16 +281,28 @@ class Kernel:
     def become_ready(self) -> None:
         """Both tables are whole, as far as can be known."""
         if self.link.up and not self.attached:
-            self.attached = True
+            self._router.attached = True
             self.emit(Attached(self.link.profile or "", self.native))
             self.broadcast(lambda capability: capability.on_attach())
 
-    def _link_events(self, now: float) -> None:
+    def _bind(self, instance: Instance[Capability]) -> Binding:
+        core = (self.instances, self.scheduler, self._router, self.replies)
+        channels = (self.background, self._streams, self.notices)
+        return Binding(instance, *core, *channels, self.services, self)
+
+    def _report(self, fault: BaseException, text: str) -> None:
+        self.faults.append(fault)
+        self.notices.put(self.mowse.address, text)
+
+    def _store_mowse_info(self, info: object) -> None:
+        self._mowse_info = info
+
+    def _link_events(self) -> None:
         while self.link.events:
             event = self.link.events.popleft()
             if isinstance(event, Attached):
                 self.background.clear()
-                self._remote.checked = self.link.stream_channel(0) == BACKGROUND
+                self._streams.begin_session()
                 for instance in self.instances:
                     instance.introduce()
                 self._ready_owed = event.native
@@ -278,14 +317,14 @@ class Kernel:
                 self.emit(event)
 
     def _detached(self, event: Detached) -> None:
-        was_attached, self.attached = self.attached, False
+        was_attached, self._router.attached = self.attached, False
         self._ready_owed = self._leaving = False
-        self.session += 1
+        self._router.session += 1
         error = NotAttached(f"the link was detached: {event.reason}")
         self.remote_cat.clear()
         self.background.clear()
         self.terminal.clear()
-        self._remote.clear(error)
+        self._streams.remote.clear(error)
         self.replies.abandon(lambda address: address.system != self.system, error)
         self.emit(event)
         if was_attached:
@@ -295,54 +334,6 @@ class Kernel:
                     end = Message(instance.entry.address, Minor.TERMINATE, self.mowse.address)
                     self.dispatcher.deliver(end)
 
-    def _read(self, now: float) -> None:
-        budget = READ_BYTES
-        for channel in self.link.readable():
-            for _ in range(READ_AHEAD):
-                if not self._wants(channel) or (payload := self.link.read(channel)) is None:
-                    break
-                self._take(channel, payload, now)
-                if (budget := budget - len(payload)) < 0:
-                    self.runner.wake()
-                    break
-            else:
-                self.runner.wake()
-
-    def _wants(self, channel: int) -> bool:
-        if channel == BACKGROUND:
-            return self._undelivered < READ_BYTES
-        return self.attached and (channel != FOREGROUND or self.terminal.wants_input)
-
-    def _take(self, channel: int, payload: bytes, now: float) -> None:
-        if channel == FOREGROUND:
-            self.terminal.receive(payload)
-            return
-        try:
-            if channel == BACKGROUND:
-                self.background.receive(payload, now)
-            else:
-                self._remote.receive(payload)
-        except (ValueError, IndexError):
-            self.meters["malformed_messages"] += 1
-
-    def _arrived(self, message: Message, overflowed: bool) -> None:
-        session, cost = self.session, len(message.data) + READ_BYTES // (4 * READ_AHEAD)
-        self._undelivered += cost
-
-        def deliver() -> None:
-            self._undelivered -= cost
-            self.runner.wake()
-            if session != self.session:
-                return
-            if message.minor == Minor.STREAM and self.native:  # classic has no channel for them
-                self._take(FOREGROUND + 1, message.data, self.scheduler.now)
-                return
-            if self.tap:
-                self.tap(message)
-            self.dispatcher.deliver(message, overflowed)
-
-        self.scheduler.soon(deliver)
-
     def _pump(self, now: float) -> None:
         if not self.link.up:
             return
@@ -350,9 +341,10 @@ class Kernel:
         self.background.pump(now)
         if self._ready_owed and self.background.idle:
             self._ready_owed = False
-            self.link.send(BACKGROUND, self._to_peer(Minor.READY))
-        if self.attached:
-            self._remote.pump(self._held)
+            peer = Address(self.system.other, MOWSE_MAJOR)
+            self.link.send(BACKGROUND, Message(peer, Minor.READY, self.mowse.address).encode())
+        if self._router.attached:
+            self._streams.remote.pump()
         if self._leaving and self.background.idle and not self.terminal.unsent:
             self._leave()
 
@@ -360,24 +352,3 @@ class Kernel:
         self._leaving = False
         self.link.detach()
         self.runner.wake()
-
-    def _held(self, owner: Address) -> bool:
-        entry = self.local_cat.get(owner.major)
-        return bool(entry and entry.suspended)
-
-    def _to_peer(self, minor: Minor, data: bytes = b"") -> bytes:
-        peer = Address(self.system.other, MOWSE_MAJOR)
-        return Message(peer, minor, self.mowse.address, data).encode()
-
-    def _stream_room(self, number: int) -> int:
-        channel = self.link.stream_channel(number)
-        return self.link.room(channel) - HEADER * (channel == BACKGROUND)
-
-    def _stream_send(self, number: int, record: bytes) -> None:
-        channel = self.link.stream_channel(number)
-        self.link.send(
-            channel, self._to_peer(Minor.STREAM, record) if channel == BACKGROUND else record
-        )
-
-    def _loop_back(self, number: int, record: bytes) -> None:
-        self._local.receive(record)

@@ -1,4 +1,4 @@
-"""The class that a capability extends, with a default for every dedicated minor."""
+"""What a capability may set and override, with a default for every dedicated minor."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from .library import Library
 Done = Awaitable[None] | None
 
 
-class Capability(Library):
-    """A background program. Any `on_` method may be overridden, with `def` or `async def`."""
+class BaseCapability(Library):
+    """`Capability`, less its `kernel`. Override any `on_` method, with `def` or `async def`."""
 
     name: ClassVar[str] = ""
     """Its name in both tables."""
@@ -63,7 +63,7 @@ class Capability(Library):
 
     def on_unknown(self, message: Message) -> bytes | Awaitable[bytes | None] | None:
         """An application minor that has no handler."""
-        raise Refused(f"{self._bound().entry.name} has no minor {message.minor}")
+        raise Refused(f"{self._bound().instance.entry.name} has no minor {message.minor}")
 
     # Dedicated minors
 
@@ -80,7 +80,7 @@ class Capability(Library):
     @minor(Minor.STATUS)
     def on_status(self, message: Message) -> str | Awaitable[str | None] | None:
         """Return the status, or None and call `put_status` yourself."""
-        entry = self._bound().entry
+        entry = self._bound().instance.entry
         state = "suspended" if entry.suspended else "asleep" if entry.asleep else "running"
         return f"{entry.name} is {state}"
 
@@ -93,9 +93,8 @@ class Capability(Library):
     @minor(Minor.OVERFLOW)
     def on_overflow(self, message: Message) -> Done:
         """A message was too long. The data is its minor, then as much as fitted."""
-        self.notify(
-            f"{self._bound().entry.name}: dropped a message of more than {self.buffer_size} bytes"
-        )
+        name = self._bound().instance.entry.name
+        self.notify(f"{name}: dropped a message of more than {self.buffer_size} bytes")
         return None
 
     @minor(Minor.SYSTEM_ERROR)

@@ -1,32 +1,16 @@
-"""The decorators that mark a capability's handlers, and the table built from them."""
+"""The decorators that mark a capability's handlers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from ..base.errors import InvalidHandler, InvalidMinor
-from ..base.messages import APPLICATION_MINORS
+from ..base.errors import InvalidMinor
+from ..base.messages import ALL_MINORS, APPLICATION_MINORS
+from ..core.handlers import handlers_of as handlers_of, mark
 from .tasks import Route, Task
 
 F = TypeVar("F", bound=Callable[..., Any])
-MARKS = "_mowse_marks"
-
-
-class Handler(NamedTuple):
-    method: str
-    reply: int | None
-    request: type | None
-
-
-def _mark(
-    kind: str, key: int | str, reply: int | None = None, request: type | None = None
-) -> Callable[[F], F]:
-    def decorate(method: F) -> F:
-        setattr(method, MARKS, (*getattr(method, MARKS, ()), (kind, key, reply, request)))
-        return method
-
-    return decorate
 
 
 def check_minor(number: int, allowed: range = APPLICATION_MINORS) -> int:
@@ -41,8 +25,8 @@ def minor(number: int, *, reply: int | None = None) -> Callable[[F], F]:
     What the handler returns (bytes, text or None) answers a `request`. With `reply`, it also
     answers a plain message, under that minor, as a 1987 caller would expect.
     """
-    check_minor(number, range(32, 128))
-    return _mark("minor", number, None if reply is None else check_minor(reply))
+    check_minor(number, ALL_MINORS)
+    return mark("minor", number, None if reply is None else check_minor(reply))
 
 
 def stream_minor(number: int) -> Callable[[F], F]:
@@ -50,7 +34,7 @@ def stream_minor(number: int) -> Callable[[F], F]:
 
     The stream is closed when the handler returns, and aborted if it raises.
     """
-    return _mark("stream", check_minor(number))
+    return mark("stream", check_minor(number))
 
 
 def operation(name: str, request: type | None = None) -> Callable[[F], F]:
@@ -60,7 +44,7 @@ def operation(name: str, request: type | None = None) -> Callable[[F], F]:
     takes the result as well: `handler(self, call, request)`. Only programs on this machine can
     reach an operation, never the other side.
     """
-    return _mark("operation", name, request=request)
+    return mark("operation", name, request=request)
 
 
 def offer(task: type[Task], route: Route) -> Callable[[F], F]:
@@ -68,25 +52,8 @@ def offer(task: type[Task], route: Route) -> Callable[[F], F]:
 
     On a console route, raise Declined if the console is not one that this plugin can use.
     """
-    return _mark(*offer_key(task, route), request=task)
+    return mark(*offer_key(task, route), request=task)
 
 
 def offer_key(task: type[Task], route: Route) -> tuple[str, str]:
     return "offer", f"{task.operation} by {route.value}"
-
-
-def handlers_of(kind: type) -> dict[tuple[str, int | str], Handler]:
-    """Map (kind, key) to a method's name. A subclass overrides by name or by decorating."""
-    table: dict[tuple[str, int | str], Handler] = {}
-    for cls in reversed(kind.__mro__):
-        own: dict[tuple[str, int | str], Handler] = {}
-        for name, member in vars(cls).items():
-            for mark, key, reply, request in getattr(member, MARKS, ()) if callable(member) else ():
-                if (mark, key) in own:
-                    raise InvalidHandler(
-                        f"{cls.__name__}.{name} and .{own[mark, key].method} both handle "
-                        f"{mark} {key}: give one another number"
-                    )
-                own[mark, key] = Handler(name, reply, request)
-        table.update(own)
-    return table

@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from ..base.errors import UsageError
 from ..base.messages import System
-from .plugin import setting
+from .settings import setting
 
 NODES = ("connect", "attach", "serve")
 SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+_-]*):(?://)?")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pluggy
 
@@ -13,13 +13,12 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable, Iterable
 
     from ..base.messages import System
-    from .capability import Capability
+    from .capability import BaseCapability
     from .line import Line
 
 API_VERSION = 1
 """A plugin module states the version that it was written for as `MOWSE_API`."""
 
-T = TypeVar("T")
 hookimpl = pluggy.HookimplMarker("mowse")
 hookspec = pluggy.HookspecMarker("mowse")
 
@@ -89,13 +88,6 @@ class Action(NamedTuple):
     run: Callable[[Any], Awaitable[None]]
 
 
-def setting(default: T, help: str, *, flag: str = "", commands: tuple[str, ...] = ()) -> T:
-    """A field of a settings class. With `flag`, these commands also take it as an option."""
-    import attrs  # not on the way to `mowse --help`
-
-    return attrs.field(default=default, metadata={"help": help, "flag": flag, "commands": commands})
-
-
 class Hooks:
     """Each may import what it needs inside its body: most commands call only `mowse_commands`."""
 
@@ -105,7 +97,7 @@ class Hooks:
         return ()
 
     @hookspec
-    def mowse_capabilities(self) -> Iterable[type[Capability]]:
+    def mowse_capabilities(self) -> Iterable[type[BaseCapability]]:
         """The capabilities that it installs."""
         return ()
 

@@ -1,4 +1,4 @@
-"""What the kernel needs from whoever drives it, and what capabilities get from their node."""
+"""What capabilities get from their node."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
-    from asyncio import Future, Task
-    from collections.abc import Awaitable, Callable, Coroutine
+    from collections.abc import Awaitable, Callable
     from pathlib import Path
 
     from ..base.messages import Address
@@ -23,20 +22,6 @@ class Right(Enum):
     RUN = "run"
     FORWARD = "forward"
     LOAD = "load"
-
-
-class Runner(Protocol):
-    """The event loop, as the kernel sees it."""
-
-    def wake(self) -> None:
-        """Call `Kernel.advance` soon, after the tasks spawned so far have started."""
-
-    def create_future(self) -> Future[Any]: ...
-
-    def spawn(self, name: str, work: Coroutine[Any, Any, T]) -> Task[T]: ...
-
-    def call(self, name: str, work: Callable[[], T]) -> T:
-        """Run a handler of the named capability now, and warn if it takes too long."""
 
 
 class Call(Protocol):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 
+SMALL_CHUNK = 512  # below this, copying bytes is cheaper than keeping another object
+
 
 class ByteQueue:
     """Bytes in, bytes out, in order. Taking a whole chunk costs no copy."""
@@ -20,7 +22,7 @@ class ByteQueue:
         if not data:
             return
         self._size += len(data)
-        if self._chunks and len(self._chunks[-1]) + len(data) < 512:
+        if self._chunks and len(self._chunks[-1]) + len(data) < SMALL_CHUNK:
             self._chunks[-1] += data  # so that a trickle costs little more than its bytes
         else:
             self._chunks.append(data)

@@ -9,9 +9,12 @@ from .errors import InvalidSystem
 
 MOWSE_MAJOR = 32
 MAJORS = range(33, 65)
+ALL_MINORS = range(32, 128)
 APPLICATION_MINORS = range(64, 128)
 MAX_MESSAGE = 1 << 20
-HEADER = 5
+HEADER = 5  # destination, minor and source
+ID_SIZE = 4  # of the number that pairs a REQUEST with its REPLY
+COMMAND_ID_SIZE = 2  # the same for a command, as in 1987
 ACCEPT, REJECT = b" ", b"!"
 
 

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from attrs import Factory, define
 
 from ..base.errors import BufferOverflow
 from ..base.messages import HEADER, MAJORS, MOWSE_MAJOR, Address, Message, Minor, System
-from ..core.scheduler import Signal
-from ..link import BACKGROUND
-
-if TYPE_CHECKING:
-    from ..kernel import Kernel
+from ..core.scheduler import Runner, Watchers
+from ..link import BACKGROUND, Link
 
 PIECE = 112  # the most that either 1987 program takes in one piece
 QUEUE_LIMIT = 4 << 20  # bytes waiting from one capability
-DRAINED = 16 << 10
+DRAINED = 16 << 10  # a backlog this short keeps the line busy, and delays little
 MESSAGE_COST = 200  # what a queued message costs beyond its data
-PIECE_TIMEOUT = 120.0
+PIECE_TIMEOUT = 120.0  # seconds; ample for one piece and its answer on the slowest line
 ASSEMBLY_LIMIT = 8 << 20  # bytes in all unfinished incoming messages
 
 
@@ -51,11 +47,19 @@ class _Assembly:
 class Background:
     """One session's messages. A capability's own leave in order; capabilities take turns."""
 
-    def __init__(self, kernel: Kernel, deliver: Callable[[Message, bool], None]) -> None:
-        self._kernel, self._link, self._deliver = kernel, kernel.link, deliver
+    def __init__(
+        self,
+        system: System,
+        link: Link,
+        runner: Runner,
+        buffer_size: Callable[[int], int | None],
+        deliver: Callable[[Message, bool], None],
+    ) -> None:
+        self._system, self._link, self._runner = system, link, runner
+        self._buffer_size, self._deliver = buffer_size, deliver
         self._queues: dict[int, _Queue] = {}
         self._assemblies: dict[int, _Assembly] = {}
-        self._drained = Signal(kernel.runner)
+        self._drained = Watchers(runner)
 
     @property
     def idle(self) -> bool:
@@ -73,6 +77,7 @@ class Background:
             raise BufferOverflow("too many messages are waiting for the line: await drain()")
         queue.messages.append(message)
         queue.size += len(message.data) + MESSAGE_COST
+        self._runner.wake()
 
     async def drain(self, owner: int) -> None:
         await self._drained.until(
@@ -92,7 +97,7 @@ class Background:
     def clear(self) -> None:
         self._queues.clear()
         self._assemblies.clear()
-        self._drained.fire()
+        self._drained.notify()
 
     def pump(self, now: float) -> None:
         moved = True
@@ -106,7 +111,7 @@ class Background:
                 if queue.messages:
                     self._queues[owner] = queue
             if moved:
-                self._drained.fire()
+                self._drained.notify()
 
     def deadline(self) -> float:
         waits = [queue.since for queue in self._queues.values() if not queue.asked]
@@ -126,8 +131,8 @@ class Background:
 
     def _send_next(self, queue: _Queue, now: float) -> bool:
         message = queue.messages[0]
-        roomy = self._link.native or message.destination.major == MOWSE_MAJOR
-        if len(message.data) <= (self._link.max_payload - HEADER if roomy else PIECE):
+        whole_packet = self._link.native or message.destination.major == MOWSE_MAJOR
+        if len(message.data) <= (self._link.max_payload - HEADER if whole_packet else PIECE):
             self._link.send(BACKGROUND, queue.pop().encode())
             return True
         if not queue.asked or (not queue.sent and self._would_cross(message.destination)):
@@ -155,7 +160,7 @@ class Background:
         """Take one payload from the link. Raises ValueError if it is malformed."""
         fragment = payload[2:3] == bytes([Minor.FRAGMENT])
         message = Message.decode(payload[:2] + payload[3:] if fragment else payload)
-        here: System = self._kernel.system
+        here = self._system
         source = message.source.major
         if message.destination.system != here or message.source.system == here:
             raise ValueError("a message names the wrong system")
@@ -179,7 +184,7 @@ class Background:
         return (assembly.destination, assembly.minor) == (message.destination, message.minor)
 
     def _collect(self, piece: Message, now: float) -> None:
-        if not self._kernel.instances.get(piece.destination.major):
+        if self._buffer_size(piece.destination.major) is None:
             self._deliver(piece._replace(minor=Minor.FRAGMENT), False)
             return
         assembly = self._assemblies.get(piece.source.major)
@@ -193,8 +198,8 @@ class Background:
             self._link.send(BACKGROUND, ask.encode())
 
     def _append(self, assembly: _Assembly, data: bytes) -> None:
-        target = self._kernel.instances.get(assembly.destination.major)
-        limit = target.buffer_size + PIECE if target else 0
+        size = self._buffer_size(assembly.destination.major)
+        limit = size + PIECE if size else 0
         held = sum(len(other.data) for other in self._assemblies.values())
         assembly.overflowed |= len(assembly.data) > limit or held > ASSEMBLY_LIMIT
         if not assembly.overflowed:

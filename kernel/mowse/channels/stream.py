@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ..base import varint
 from ..base.buffers import ByteQueue
 from ..base.errors import MowseError, StreamClosed
 from ..base.messages import MAX_MESSAGE, Address
-from ..core.scheduler import Signal
-
-if TYPE_CHECKING:
-    from ..api.services import Runner
+from ..core.scheduler import Runner, Watchers
 
 WINDOW = 128 << 10  # what a sender may have unread, until the reader allows more
+MIN_BACKLOG = 32 << 10  # `drain` lets this much wait, so that the line never runs dry
+
+
+class Flow:
+    """What a Stream, which its user works, shares with the multiplexer, which carries it."""
+
+    def __init__(self, runner: Runner) -> None:
+        self.changed = Watchers(runner)
+        self.incoming, self.outgoing = ByteQueue(), ByteQueue()
+        self.credit = WINDOW  # bytes that we may still send
+        self.allowed = WINDOW  # bytes that the other end may still send
+        self.window = WINDOW
+        self.consumed = 0  # bytes read since credit was last granted
+        self.eof_wanted = self.eof_sent = self.eof_received = self.closed = False
+        self.error: MowseError | None = None
+
+    @property
+    def credit_due(self) -> bool:
+        """A quarter of the window is worth a record, and leaves time for it to arrive."""
+        return self.consumed >= self.window // 4
+
+    def fail(self, error: MowseError) -> None:
+        self.error = self.error or error
+        self.outgoing.clear()
+        self.changed.notify()
 
 
 class Stream:
@@ -23,38 +43,35 @@ class Stream:
     after the bytes that had already arrived.
     """
 
-    def __init__(self, runner: Runner, owner: Address, peer: Address, header: bytes) -> None:
+    def __init__(
+        self, runner: Runner, owner: Address, peer: Address, header: bytes, flow: Flow | None = None
+    ) -> None:
         self.owner, self.peer, self.header = owner, peer, header
-        self._runner = runner
-        self._changed = Signal(runner)
-        self._incoming, self._outgoing = ByteQueue(), ByteQueue()
-        self._credit = self._window = self._allowed = WINDOW
-        self._consumed = 0
-        self._eof_wanted = self._eof_sent = self._eof_received = self._closed = False
-        self._error: MowseError | None = None
+        self._runner, self._flow = runner, flow or Flow(runner)
 
     @property
     def unsent(self) -> int:
         """Bytes written that the link has not taken yet."""
-        return len(self._outgoing)
+        return len(self._flow.outgoing)
 
     @property
     def unread(self) -> int:
         """Bytes that `read` would return without waiting."""
-        return len(self._incoming)
+        return len(self._flow.incoming)
 
     def write(self, data: bytes) -> None:
         """Queue bytes without waiting. Pair it with `drain`, or use `send`."""
         self._check()
-        if self._eof_wanted:
+        if self._flow.eof_wanted:
             raise StreamClosed("the stream is closed for writing")
-        self._outgoing.append(bytes(data))
+        self._flow.outgoing.append(bytes(data))
         self._runner.wake()
 
     async def drain(self, below: int | None = None) -> None:
         """Wait until fewer than `below` bytes are unsent. The default keeps the line busy."""
-        await self._changed.until(
-            lambda: self._error or self.unsent < (below or max(32 << 10, self._credit // 2))
+        flow = self._flow
+        await flow.changed.until(
+            lambda: flow.error or self.unsent < (below or max(MIN_BACKLOG, flow.credit // 2))
         )
         self._check()
 
@@ -73,12 +90,13 @@ class Stream:
 
     async def read(self, limit: int = MAX_MESSAGE) -> bytes:
         """Return 1 to `limit` bytes, or b"" once the other end has finished writing."""
-        await self._changed.until(lambda: self._incoming or self._eof_received or self._error)
-        if not self._incoming and not self._eof_received:
+        flow = self._flow
+        await flow.changed.until(lambda: flow.incoming or flow.eof_received or flow.error)
+        if not flow.incoming and not flow.eof_received:
             self._check()
-        data = self._incoming.take(limit)
-        self._consumed += len(data)
-        if self._consumed >= self._window // 4:
+        data = flow.incoming.take(limit)
+        flow.consumed += len(data)
+        if flow.credit_due:
             self._runner.wake()
         return data
 
@@ -104,25 +122,25 @@ class Stream:
 
     async def wait_aborted(self) -> MowseError:
         """Wait, without reading, until the stream fails or the other end closes it."""
-        await self._changed.until(lambda: self._error)
-        assert self._error
-        return self._error
+        await self._flow.changed.until(lambda: self._flow.error)
+        assert self._flow.error
+        return self._flow.error
 
     def write_eof(self) -> None:
         """Finish writing. Reading goes on."""
-        self._eof_wanted = True
+        self._flow.eof_wanted = True
         self._runner.wake()
 
     def close(self) -> None:
         """Finish both ways. What was written is still delivered."""
-        self._closed = True
-        self._incoming.clear()
+        self._flow.closed = True
+        self._flow.incoming.clear()
         self.write_eof()
 
     def abort(self, reason: str | MowseError = "the stream was cancelled") -> None:
         """Drop what is unsent, and make the other end raise with this reason."""
-        self._incoming.clear()
-        self._fail(StreamClosed(reason) if isinstance(reason, str) else reason)
+        self._flow.incoming.clear()
+        self._flow.fail(StreamClosed(reason) if isinstance(reason, str) else reason)
         self._runner.wake()
 
     def __enter__(self) -> Stream:
@@ -137,10 +155,5 @@ class Stream:
             self.abort()
 
     def _check(self) -> None:
-        if self._error:
-            raise type(self._error)(*self._error.args)
-
-    def _fail(self, error: MowseError) -> None:
-        self._error = self._error or error
-        self._outgoing.clear()
-        self._changed.fire()
+        if self._flow.error:
+            raise type(self._flow.error)(*self._flow.error.args)

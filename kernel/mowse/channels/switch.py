@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attrs import evolve
 
 from ..base.errors import OrderRefused
-from ..link import FOREGROUND
+from ..core.router import Router
+from ..core.scheduler import Runner
+from ..link import FOREGROUND, Link
 from .modes import Modes
-from .terminal import Terminal
-
-if TYPE_CHECKING:
-    from ..kernel import Kernel
+from .terminal import OnTagged, Terminal
 
 REFUSED_ORDERS = frozenset(
     {
@@ -27,14 +26,16 @@ REFUSED_ORDERS = frozenset(
 
 
 class TerminalSwitch(Terminal):
-    """`kernel.terminal`. Each order is a method `_order_NAME`; the driver adds the I/O ones."""
+    """`kernel.terminal`. An order is a method `_order_NAME`, or else one of `driver_orders`.
 
-    def __init__(self, kernel: Kernel) -> None:
-        super().__init__(kernel)
+    Those are the orders that reach beyond the terminal: the kernel adds some, its driver others.
+    """
+
+    def __init__(self, link: Link, runner: Runner, router: Router, on_tagged: OnTagged) -> None:
+        super().__init__(link, runner, router, on_tagged)
         self.terminal_type = "MOWSE"
         self.driver_orders: dict[str, Callable[..., Any]] = {}
         self._answerback = ""
-        self._stored: object = None
 
     def modes(self, changes: str = "") -> str:
         """Apply a mode string, tell the workstation, and return the modes as they were."""
@@ -47,7 +48,7 @@ class TerminalSwitch(Terminal):
         self.send_modes()
 
     def control(self, order: str, *args: Any) -> Any:
-        """Carry out a control order. docs/library.md lists them."""
+        """Carry out a control order. docs/api.md lists them."""
         if order in REFUSED_ORDERS:
             raise OrderRefused(f"{order} is refused: the link needs sole control of the line")
         work = self.driver_orders.get(order) or getattr(self, f"_order_{order}", None)
@@ -123,25 +124,13 @@ class TerminalSwitch(Terminal):
         }
 
     def _order_get_terminal_emulator_state(self) -> bool:
-        return any(entry.name.startswith("WSTERM") for entry in self._kernel.remote_cat)
+        return any(entry.name.startswith("WSTERM") for entry in self._router.remote_cat)
 
-    async def _order_flush_subchannel(self, channel: int = FOREGROUND) -> None:
-        await self._kernel.flushed(channel)
-
-    def _order_get_mowse_info(self) -> object:
-        return self._kernel if self._stored is None else self._stored
-
-    def _order_store_mowse_info(self, info: object) -> None:
-        self._stored = info
-
-    def _order_put_to_sleep(self, major: int, seconds: float) -> None:
-        self._kernel.capability(major).sleep(seconds)
-
-    def _order_reconnection(self) -> None:
-        self._kernel.attach(again=True)
+    def _order_get_foreign_terminal_data(self) -> dict[str, str]:
+        return {"terminal_type": self.terminal_type, "modes": str(self.current_modes)}
 
     def _order_send_message(self, message: Any) -> None:
-        self._kernel.post(message)
+        self._router.post(message)
 
     _order_send_local_message = _order_send_message
 

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from enum import IntEnum
-from typing import TYPE_CHECKING
 
 from ..base.errors import BufferOverflow
-from ..base.messages import MOWSE_MAJOR, Address, Message, Minor, System
-from ..core.scheduler import Signal
-from ..link import FOREGROUND
+from ..base.messages import Address, System
+from ..core.router import Router
+from ..core.scheduler import Runner, Watchers
+from ..link import FOREGROUND, Link
 from .modes import Modes
 
-if TYPE_CHECKING:
-    from ..kernel import Kernel
-
-INPUT_LIMIT = 4096
+INPUT_LIMIT = 4096  # unread bytes at which the other side is held back: a tty's longest line
 OUTPUT_LIMIT = 4 << 20
+TAG_SIZE = 2  # the address that a notice, a query or a status begins with
 TAGGED_LIMIT = 256 << 10  # notices are dropped beyond this backlog
 
 
@@ -29,6 +28,10 @@ class Foreground(IntEnum):
     NOTICE = 37
     QUERY = 38
     STATUS_REPLY = 57
+
+
+TAGGED = (Foreground.NOTICE, Foreground.QUERY, Foreground.STATUS_REPLY)
+OnTagged = Callable[[Foreground, Address, bytes], None]
 
 
 class TerminalReader:
@@ -48,14 +51,14 @@ class TerminalReader:
 class Terminal:
     """Input goes to the newest reader; with none, it waits for `get_chars` and `get_line`."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel, self._link = kernel, kernel.link
+    def __init__(self, link: Link, runner: Runner, router: Router, on_tagged: OnTagged) -> None:
+        self._link, self._runner, self._router, self._on_tagged = link, runner, router, on_tagged
         self._readers: list[TerminalReader] = []
         self._input = bytearray()
         self._output: deque[bytes] = deque()
         self._queued = 0
         self._paused = False
-        self._changed = Signal(kernel.runner)
+        self._changed = Watchers(runner)
         self.current_modes = Modes()
         self.quit_enabled = True
 
@@ -73,7 +76,7 @@ class Terminal:
     def pause_reading(self, paused: bool = True) -> None:
         """While paused, the other side is held back. Background traffic goes on."""
         self._paused = paused
-        self._kernel.runner.wake()
+        self._runner.wake()
 
     @property
     def wants_input(self) -> bool:
@@ -87,7 +90,7 @@ class Terminal:
         """Return what has come, up to `limit`, without waiting."""
         data = bytes(self._input[:limit])
         del self._input[:limit]
-        self._kernel.runner.wake()
+        self._runner.wake()
         return data
 
     def get_line(self, limit: int = INPUT_LIMIT) -> bytes:
@@ -129,12 +132,12 @@ class Terminal:
         self._queue(Foreground.CONTROL, b"", control)
 
     def send_modes(self) -> None:
-        if self._kernel.system is System.HOST and self._link.up:
+        if self._router.system is System.HOST and self._link.up:
             self.send_control(self.current_modes.encode())
 
     def send_tagged(self, minor: Foreground, source: Address, text: bytes) -> None:
         if minor is not Foreground.NOTICE:  # a query or a status must stay one message
-            text = text[: self._link.max_payload - 3]
+            text = text[: self._link.max_payload - 1 - TAG_SIZE]
         if self._queued < TAGGED_LIMIT:
             self._queue(minor, bytes(source), text or b" ")
 
@@ -142,7 +145,7 @@ class Terminal:
         """Interrupt the host, overtaking whatever is queued."""
         self._need_link()
         self._link.send_break()
-        self._kernel.runner.wake()
+        self._runner.wake()
 
     async def drain(self) -> None:
         """Wait until there is `room`."""
@@ -154,7 +157,7 @@ class Terminal:
         self._queued = sum(map(len, self._output))
 
     def _need_link(self) -> bool:
-        self._kernel.need_route(self._kernel.system.other)
+        self._router.need_route(self._router.system.other)
         return False
 
     def _queue(self, minor: Foreground, tag: bytes, data: bytes) -> None:
@@ -173,7 +176,7 @@ class Terminal:
         for at in range(0, len(data), size):
             self._output.append(head + data[at : at + size])
             self._queued += len(self._output[-1])
-        self._kernel.runner.wake()
+        self._runner.wake()
 
     # For the kernel
 
@@ -182,13 +185,13 @@ class Terminal:
             self._queued -= len(self._output[0])
             self._link.send(FOREGROUND, self._output.popleft())
         if self.room:
-            self._changed.fire()
+            self._changed.notify()
 
     def clear(self) -> None:
         self._output.clear()
         self._queued = 0
         self.current_modes = Modes()
-        self._changed.fire()
+        self._changed.notify()
 
     def interrupted(self) -> None:
         """The host's answer to a break. WSTERM hides all output until BREAK_DONE comes."""
@@ -200,32 +203,24 @@ class Terminal:
                 self._readers[-1].on_break()
 
     def receive(self, payload: bytes) -> None:
-        kernel, minor, data = self._kernel, payload[0], payload[1:]
-        workstation = kernel.system is System.WORKSTATION
+        minor, data = payload[0], payload[1:]
+        workstation = self._router.system is System.WORKSTATION
         if not data:
             return
         if minor == Foreground.CONTROL:
             if not any(reader.on_control(data) for reader in self._readers[::-1]):
-                kernel.meters["unhandled_controls"] += 1
+                self._router.meters["unhandled_controls"] += 1
         elif workstation and minor == Foreground.BREAK_DONE:
             if self._readers:
                 self._readers[-1].on_break()
-        elif workstation and minor in (
-            Foreground.NOTICE,
-            Foreground.QUERY,
-            Foreground.STATUS_REPLY,
-        ):
-            if len(data) < 2:
-                kernel.meters["malformed_messages"] += 1
+        elif workstation and minor in TAGGED:
+            if len(data) < TAG_SIZE:
+                self._router.meters["malformed_messages"] += 1
                 return
             source = Address(System.HOST, data[1])  # never our own, whatever the host claims
-            if minor == Foreground.STATUS_REPLY:
-                asker = Address(kernel.system, MOWSE_MAJOR)
-                kernel.replies.settle(Message(asker, Minor.STATUS_REPLY, source, data[2:]))
-            else:
-                kernel.notices.arrived(source, data[2:], minor == Foreground.QUERY)
+            self._on_tagged(Foreground(minor), source, data[TAG_SIZE:])
         elif self._readers:
             self._readers[-1].on_text(data)
         else:
             self._input += data
-            self._changed.fire()
+            self._changed.notify()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from ..base.errors import (
     BufferOverflow,
@@ -17,6 +17,7 @@ from ..base.errors import (
 from ..base.messages import (
     ACCEPT,
     APPLICATION_MINORS,
+    ID_SIZE,
     MAX_MESSAGE,
     MOWSE_MAJOR,
     REJECT,
@@ -25,12 +26,9 @@ from ..base.messages import (
     Minor,
     as_bytes,
 )
-from .replies import ID_SIZE, encode_reply
-
-if TYPE_CHECKING:
-    from ..channels.stream import Stream
-    from ..kernel import Kernel
-    from .instances import Instance
+from .instances import Instance, Instances
+from .replies import Replies, encode_reply
+from .router import Router
 
 MAX_TASKS = 1000  # unfinished handlers of one capability
 MAX_HELD = 8 << 20  # bytes of the messages that they hold
@@ -40,47 +38,68 @@ RESPONSES = {Minor.CONNECT: Minor.CONNECT_RESPONSE, Minor.DISCONNECT: Minor.DISC
 UNANSWERED = (*FAILURES, Minor.REPLY, Minor.STATUS_REPLY, Minor.WAKE_UP, Minor.OVERFLOW)
 
 
+class OpenedStream(Protocol):
+    """What the dispatch needs of a stream."""
+
+    owner: Address
+
+    def close(self) -> None: ...
+    def abort(self, reason: MowseError) -> None: ...
+
+
 class Dispatcher:
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
-        self._mowse = Address(kernel.system, MOWSE_MAJOR)
+    """The three functions are all that it needs of the channels."""
+
+    def __init__(
+        self,
+        instances: Instances[Any],
+        router: Router,
+        replies: Replies,
+        *,
+        put_status: Callable[[Address, Address, str], None],
+        abandon_long: Callable[[int], None],
+        abort_streams: Callable[[Address, str], None],
+    ) -> None:
+        self._instances, self._router, self._replies = instances, router, replies
+        self._put_status = put_status
+        self._abandon_long, self._abort_streams = abandon_long, abort_streams
 
     def deliver(self, message: Message, overflowed: bool = False) -> None:
-        kernel, minor = self._kernel, message.minor
-        remote = message.source.system != kernel.system
-        instance = kernel.instances.get(message.destination.major)
+        minor = message.minor
+        remote = message.source.system != self._router.system
+        instance = self._instances.get(message.destination.major)
         if remote and minor in (Minor.WAKE_UP, Minor.OVERFLOW):
-            kernel.meters["malformed_messages"] += 1
+            self._router.meters["malformed_messages"] += 1
         elif instance is None:
             self._refuse(message, NoSuchCapability(f"there is no capability {message.destination}"))
         elif minor == Minor.REPLY:
             if overflowed or len(message.data) - ID_SIZE - 1 > instance.buffer_size:
                 error = Refused(f"the reply is longer than buffer_size ({instance.buffer_size})")
                 message = message._replace(data=encode_reply(message.data[:ID_SIZE], error))
-            kernel.replies.settle(message)
-        elif overflowed or len(_opened(message)[0].data) > instance.buffer_size:
+            self._replies.settle(message)
+        elif overflowed or len(_unwrap(message)[0].data) > instance.buffer_size:
             self._overflow(instance, message)
-        elif minor in CONTROLS and instance.entry.address == self._mowse:
+        elif minor in CONTROLS and instance.entry.address == self._router.mowse:
             self._refuse(message, Refused("MOWSE itself cannot be controlled"))
         elif minor in CONTROLS:
             self._control(instance, message, remote)
         else:
             self._ordinary(instance, message)
 
-    def _ordinary(self, instance: Instance, message: Message) -> None:
-        kernel, minor = self._kernel, message.minor
+    def _ordinary(self, instance: Instance[Any], message: Message) -> None:
+        minor = message.minor
         if minor in FAILURES:
-            if message.source.system != kernel.system:
-                kernel.background.abandon_long(message.destination.major)
-            kernel.replies.refuse(message)
-        elif kernel.replies.settle(message) and ("minor", minor) not in instance.handlers:
+            if message.source.system != self._router.system:
+                self._abandon_long(message.destination.major)
+            self._replies.refuse(message)
+        elif self._replies.settle(message) and ("minor", minor) not in instance.handlers:
             return
-        inner, tag = _opened(message)
+        inner, tag = _unwrap(message)
         application = inner.minor in APPLICATION_MINORS
         handler = instance.handlers.get(("minor", inner.minor))
         if tag and not application:
             self._refuse(message, Refused(f"minor {inner.minor} cannot be requested"))
-        elif (application or minor == Minor.CONNECT) and (error := self._unable(instance)):
+        elif (application or minor == Minor.CONNECT) and (error := self._unavailable(instance)):
             self._refuse(message, error)
         elif len(instance.tasks) >= MAX_TASKS or instance.held > MAX_HELD:
             self._refuse(message, Refused(f"{instance.entry.name} is too busy"))
@@ -91,30 +110,31 @@ class Dispatcher:
             self._refuse(message, Refused(f"minor {minor} means nothing here"))
 
     def _call(
-        self, instance: Instance, method: Callable[[Message], Any], sent: Message, reply: int | None
+        self,
+        instance: Instance[Any],
+        method: Callable[[Message], Any],
+        sent: Message,
+        reply: int | None,
     ) -> None:
-        kernel, (message, tag) = self._kernel, _opened(sent)
-        session = kernel.session
-
-        def finished() -> bool:
-            """Whether whoever sent the message is still there to be answered."""
-            return message.source.system == kernel.system or kernel.session == session
+        message, tag = _unwrap(sent)
+        router, session = self._router, self._router.session
 
         def succeeded(result: Any) -> None:
-            if finished():
+            if router.still_there(message.source, session):
                 self._answer(instance, message, tag, reply, result)
             instance.held -= len(sent.data)
 
         def failed(error: MowseError) -> None:
             instance.held -= len(sent.data)
-            if finished() and (tag or message.minor not in (*CONTROLS, *RESPONSES.values())):
+            wanted = tag or message.minor not in (*CONTROLS, *RESPONSES.values())
+            if wanted and router.still_there(message.source, session):
                 self._refuse(sent, error)
 
         instance.held += len(sent.data)
         instance.run(lambda: method(message), succeeded, failed)
 
     def _answer(
-        self, instance: Instance, message: Message, tag: bytes, reply: int | None, result: Any
+        self, instance: Instance[Any], message: Message, tag: bytes, reply: int | None, result: Any
     ) -> None:
         minor = message.minor
         if minor in APPLICATION_MINORS and not isinstance(result, bytes | bytearray | str | None):
@@ -128,14 +148,15 @@ class Dispatcher:
         elif reply is not None:
             self._respond(message, reply, as_bytes(result))
         elif minor == Minor.STATUS:
-            self._kernel.put_status(message.destination, message.source, str(result))
+            self._put_status(message.destination, message.source, str(result))
         elif minor in RESPONSES:
             self._respond(message, RESPONSES[Minor(minor)], ACCEPT if result else REJECT)
-            if instance.connection == message.source and bool(result) == (minor != Minor.CONNECT):
-                self._kernel.instances.destroy(instance)
+            parted = not result if minor == Minor.CONNECT else result
+            if parted and instance.connection == message.source:
+                self._instances.destroy(instance)
 
-    def _control(self, instance: Instance, message: Message, remote: bool) -> None:
-        kernel, entry, minor = self._kernel, instance.entry, message.minor
+    def _control(self, instance: Instance[Any], message: Message, remote: bool) -> None:
+        entry, minor = instance.entry, message.minor
         if remote and not instance.capability.remote_control:
             self._refuse(message, NotPermitted(f"{entry.name} is controlled from its own side"))
             instance.announce(Minor.SUSPENDED if entry.suspended else Minor.RESUMED)
@@ -143,45 +164,47 @@ class Dispatcher:
         if minor != Minor.TERMINATE:
             changed = entry.suspended != (minor == Minor.SUSPEND)
             entry.suspended = minor == Minor.SUSPEND
-            if changed and (kernel.native or not remote):
+            if changed and (self._router.native or not remote):
                 instance.announce(Minor.SUSPENDED if entry.suspended else Minor.RESUMED)
             if not changed and minor != Minor.RESET:
                 return
         if minor == Minor.RESET:
             instance.wake()
-            kernel.background.abandon_long(entry.address.major)
-            kernel.abort_streams(entry.address, f"{entry.name} was reset")
+            self._abandon_long(entry.address.major)
+            self._abort_streams(entry.address, f"{entry.name} was reset")
 
         def done(_: object) -> None:
             if minor == Minor.RESET:
                 asker = Address(message.source.system, MOWSE_MAJOR)
-                kernel.tell(Message(asker, Minor.RESET_DONE, entry.address))
+                self._router.tell(Message(asker, Minor.RESET_DONE, entry.address))
 
         method = getattr(instance.capability, instance.handlers["minor", minor].method)
         instance.run(lambda: method(message), done, done)
 
-    def _overflow(self, instance: Instance, message: Message) -> None:
-        inner, tag = _opened(message)
+    def _overflow(self, instance: Instance[Any], message: Message) -> None:
+        inner, tag = _unwrap(message)
         if tag:
             limit = f"{instance.entry.name} takes messages of up to {instance.buffer_size} bytes"
             self._refuse(message, Refused(limit))
         data = bytes([inner.minor]) + inner.data[: instance.buffer_size - 1]
-        self._ordinary(instance, Message(message.destination, Minor.OVERFLOW, self._mowse, data))
+        self._ordinary(
+            instance, Message(message.destination, Minor.OVERFLOW, self._router.mowse, data)
+        )
 
-    def accept(self, stream: Stream, minor: int) -> None:
+    def accept(self, stream: OpenedStream, minor: int) -> None:
         """Hand a stream that someone has opened to its handler."""
-        instance = self._kernel.instances.get(stream.owner.major)
+        instance = self._instances.get(stream.owner.major)
         handler = instance.handlers.get(("stream", minor)) if instance else None
         if not instance or not handler:
             stream.abort(NoSuchCapability(f"{stream.owner} serves no stream under minor {minor}"))
-        elif error := self._unable(instance):
+        elif error := self._unavailable(instance):
             stream.abort(error)
         else:
             method = getattr(instance.capability, handler.method)
             instance.run(lambda: method(stream), lambda _: stream.close(), stream.abort)
 
     @staticmethod
-    def _unable(instance: Instance) -> MowseError | None:
+    def _unavailable(instance: Instance[Any]) -> MowseError | None:
         entry = instance.entry
         if entry.suspended or entry.asleep:
             return Suspended(f"{entry.name} is {'suspended' if entry.suspended else 'asleep'}")
@@ -189,14 +212,14 @@ class Dispatcher:
 
     def _refuse(self, message: Message, error: MowseError) -> None:
         """Answer an undeliverable message in the way that its sender understands."""
-        self._kernel.meters["refused_messages"] += 1
-        minor, tag = message.minor, _opened(message)[1]
-        there = self._kernel.instances.get(message.destination.major)
-        own = message if there else message._replace(destination=self._mowse)
+        self._router.meters["refused_messages"] += 1
+        minor, tag = message.minor, _unwrap(message)[1]
+        there = self._instances.get(message.destination.major)
+        own = message if there else message._replace(destination=self._router.mowse)
         if tag:
             self._respond(message, Minor.REPLY, encode_reply(tag, error))
         elif minor == Minor.STATUS:
-            self._kernel.put_status(message.destination, message.source, str(error))
+            self._put_status(message.destination, message.source, str(error))
         elif minor in RESPONSES:
             self._respond(own, RESPONSES[Minor(minor)], REJECT)
         elif minor not in UNANSWERED and message.source.major != MOWSE_MAJOR:
@@ -204,12 +227,12 @@ class Dispatcher:
 
     def _respond(self, message: Message, minor: int, data: bytes = b"") -> None:
         source = message.destination
-        known = self._kernel.instances.get(source.major)
+        known = self._instances.get(source.major)
         owner = source.major if known or minor == Minor.REPLY else MOWSE_MAJOR
-        self._kernel.tell(Message(message.source, minor, source, data), owner)
+        self._router.tell(Message(message.source, minor, source, data), owner)
 
 
-def _opened(message: Message) -> tuple[Message, bytes]:
+def _unwrap(message: Message) -> tuple[Message, bytes]:
     """Take a request out of its envelope. The id is empty for a plain message."""
     if message.minor != Minor.REQUEST or len(message.data) <= ID_SIZE:
         return message, b""

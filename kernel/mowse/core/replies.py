@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from attrs import define
 
 from ..base.errors import MowseError, PeerError, Refused, ReplyTimeout, error_named
-from ..base.messages import ACCEPT, APPLICATION_MINORS, REJECT, Address, Message, as_bytes
+from ..base.messages import ACCEPT, APPLICATION_MINORS, ID_SIZE, REJECT, Address, Message, as_bytes
 from ..base.text import printable
+from .scheduler import Scheduler
 
 if TYPE_CHECKING:
     from asyncio import Future
 
-    from ..api.services import Runner
-    from .scheduler import Scheduler
-
 T = TypeVar("T")
-ID_SIZE = 4
 
 
 def encode_reply(request_id: bytes, outcome: bytes | MowseError) -> bytes:
@@ -65,8 +62,8 @@ class _Waiter:
 class Replies:
     """The requests that are waiting. A message settles the oldest one that it fits."""
 
-    def __init__(self, runner: Runner, scheduler: Scheduler) -> None:
-        self._runner, self._scheduler = runner, scheduler
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
         self._waiters: dict[_Waiter, None] = {}
 
     def expect(
@@ -80,7 +77,7 @@ class Replies:
         prefix: bytes = b"",
         any_major: bool = False,
     ) -> Future[T]:
-        future: Future[T] = self._runner.create_future()
+        future: Future[T] = self._scheduler.runner.create_future()
         waiter = _Waiter(owner, peer, any_major, minor, prefix, convert, future)
         if timeout is not None:
             late = ReplyTimeout(f"no reply from {peer} within {timeout:g} s")

@@ -6,17 +6,31 @@ import heapq
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Coroutine
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ..base.errors import InvalidInterval
 
 if TYPE_CHECKING:
-    from asyncio import Future
+    from asyncio import Future, Task
 
-    from ..api.services import Runner
-
+T = TypeVar("T")
 BATCH = 200  # pieces of work before the line gets a turn
+SWEEP_SLACK = 1024  # cancelled timers that may pile up before they are worth sweeping out
+
+
+class Runner(Protocol):
+    """The event loop, as the kernel sees it."""
+
+    def wake(self) -> None:
+        """Call `Kernel.advance` soon, after the tasks spawned so far have started."""
+
+    def create_future(self) -> Future[Any]: ...
+
+    def spawn(self, name: str, work: Coroutine[Any, Any, T]) -> Task[T]: ...
+
+    def call(self, name: str, work: Callable[[], T]) -> T:
+        """Run a handler of the named capability now, and warn if it takes too long."""
 
 
 class Timer:
@@ -36,12 +50,12 @@ class Scheduler:
 
     def __init__(self, runner: Runner) -> None:
         self.now = 0.0
-        self._runner = runner
+        self.runner = runner
         self._ready: deque[Callable[[], object]] = deque()
         self._fresh: list[tuple[float, Timer]] = []
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = itertools.count()
-        self._sweep_at = 1024
+        self._sweep_at = SWEEP_SLACK
         self._budget = 0
 
     def __len__(self) -> int:
@@ -49,14 +63,14 @@ class Scheduler:
 
     def soon(self, work: Callable[[], object]) -> None:
         self._ready.append(work)
-        self._runner.wake()
+        self.runner.wake()
 
     def later(self, seconds: float, work: Callable[[], object]) -> Timer:
         if not 0 <= seconds < math.inf:
             raise InvalidInterval(f"cannot wait {seconds} seconds: give 0 or more")
         timer = Timer(work)
         self._fresh.append((seconds, timer))
-        self._runner.wake()
+        self.runner.wake()
         return timer
 
     def pause(self) -> None:
@@ -71,7 +85,7 @@ class Scheduler:
         self._fresh.clear()
         if len(self._timers) > self._sweep_at:
             self._timers = sorted(item for item in self._timers if item[2].work)
-            self._sweep_at = 1024 + 2 * len(self._timers)
+            self._sweep_at = SWEEP_SLACK + 2 * len(self._timers)
         while self._timers and (self._timers[0][0] <= now or not self._timers[0][2].work):
             if work := heapq.heappop(self._timers)[2].work:
                 self._ready.append(work)
@@ -80,14 +94,14 @@ class Scheduler:
             self._budget -= 1
             self._ready.popleft()()
         if self._ready:
-            self._runner.wake()
+            self.runner.wake()
 
     def deadline(self) -> float:
         return self._timers[0][0] if self._timers else math.inf
 
 
-class Signal:
-    """Lets tasks wait until something has changed."""
+class Watchers:
+    """The tasks that wait until something has changed."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
@@ -103,7 +117,7 @@ class Signal:
                 if future in self._waiting:
                     self._waiting.remove(future)
 
-    def fire(self) -> None:
+    def notify(self) -> None:
         waiting, self._waiting = self._waiting, []
         for future in waiting:
             if not future.done():
