@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BOARD_TESTS ?= boards
+export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint demo bench matrix clean
+.PHONY: test lint boards demo bench matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -12,6 +14,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+boards: $(VENV)/.dev
+	.ci/packages cpio qemu-system-arm qemu-system-x86 u-boot-qemu
+	for image in busybox python python-minimal; do tests/boards/build.sh "$(MOWSE_BOARDS)" $$image || exit; done
+	$(BIN)/pytest -n 2 -m "$(BOARD_TESTS)" --timeout 900 tests/boards
 
 demo: $(VENV)/.installed
 	$(BIN)/mowse demo
