@@ -1,4 +1,4 @@
-"""The commands that every installation has."""
+"""The commands that every installation has, and the other names that no plugin may take."""
 
 from __future__ import annotations
 
@@ -14,6 +14,15 @@ COMMANDS = (
     ("plugins", "session", "List the plugins, and why any was left out"),
     ("trace", "trace", "Decode a recorded trace"),
 )
+COMMON_FLAGS = ("-h", "--help", "--config")
+NODE_FLAGS = {
+    "connect": ("--headless", "--session", "--ini"),
+    "attach": ("--session", "--ini"),
+    "serve": ("--ini",),
+}
+"""The commands that take flags from settings, and their flags that are not fields of `Line`."""
+OWN_OPERATIONS = ("status", "detach", "quit", "call", "order")
+OWN_CAPABILITIES = ("mowse", "WSTERM")
 
 
 @hookimpl

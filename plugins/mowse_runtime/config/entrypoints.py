@@ -36,10 +36,11 @@ def installed() -> list[tuple[str, str, Callable[[], object]]]:
 def _entry_point_files() -> Iterator[tuple[str, str]]:
     for folder in sys.path:
         if os.path.isfile(folder):
-            from importlib.metadata import distributions
+            with contextlib.suppress(ImportError):  # a host that was sent has no use for it
+                from importlib.metadata import distributions
 
-            for each in distributions(path=[folder]):
-                yield each.name, each.read_text("entry_points.txt") or ""
+                for each in distributions(path=[folder]):
+                    yield each.name, each.read_text("entry_points.txt") or ""
             continue
         with contextlib.suppress(OSError):
             for entry in os.listdir(folder or "."):

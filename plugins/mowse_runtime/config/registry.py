@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pluggy
 
-import mowse
 from mowse import API_VERSION, MowseError, UsageError
 from mowse.api.plugin import Hooks
 
+from . import claims
+from .claims import CORE
+from .core_commands import COMMON_FLAGS, NODE_FLAGS
 from .entrypoints import installed
 from .toml import Config
 
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
     from mowse import Action, Capability, Command, FrontEnd, Transport
 
 T = TypeVar("T")
-CORE = "core"
 KINDS = ("commands", "transports", "capabilities", "front_ends", "actions")
 
 
@@ -35,7 +37,9 @@ class Plugin:
 
     def describe(self) -> dict[str, Any]:
         names = {
-            kind: [name for item in self.gives.get(kind, ()) for name in _claims(kind, item)]
+            kind: [
+                name for item in self.gives.get(kind, ()) for name in claims.names_of(kind, item)
+            ]
             for kind in KINDS
         }
         summary = (getattr(self.module, "__doc__", None) or "").strip().partition("\n")[0]
@@ -62,6 +66,8 @@ class Plugins:
             self.all += [Plugin(*found) for found in installed()]
         else:
             self.all += [Plugin(name, "given", _constant(it)) for name, it in sources.items()]
+        self._claims = claims.Claims()
+        self._claims.take(CORE, self._hook_claims(Hooks))
         self._gathered: set[str] = set()
         self._settings: dict[type, Any] = {}
         for plugin in self.all:
@@ -103,7 +109,7 @@ class Plugins:
             self._gather(kind)
 
     def settings_classes(self) -> list[type]:
-        self._gather("settings")
+        self.complete()  # a plugin that is left out for any reason adds no flags
         return [plugin.settings_class for plugin in self.loaded() if plugin.settings_class]
 
     def settings(self, kind: type[T], overrides: Mapping[str, Any] | None = None) -> T:
@@ -155,7 +161,13 @@ class Plugins:
         owner = next(p for p in self.all if command in p.gives.get("commands", ()))
         module, _, name = command.target.partition(":")
         found: list[Any] = []
-        self._attempt(owner, lambda _: found.append(getattr(importlib.import_module(module), name)))
+
+        def load(plugin: Plugin) -> None:
+            target = getattr(importlib.import_module(module), name)
+            self._claims.take(plugin.name, claims.of_command(command.name, target))
+            found.append(target)
+
+        self._attempt(owner, load)
         if not found:
             raise MowseError(f"the plugin {owner.name} is broken: {owner.reason}")
         return found[0]
@@ -168,23 +180,33 @@ class Plugins:
         if kind in self._gathered:
             return
         self._gathered.add(kind)
-        taken: dict[str, str] = {}
+        self._claims.take(CORE, claims.built_in(kind))
 
         def gather(plugin: Plugin) -> None:
             result = self._call(plugin, f"mowse_{kind}")
-            if kind == "settings":
-                plugin.settings_class = result and _checked_settings(result)
-                return
-            items = list(result or ())
-            claims = {name for item in items for name in _claims(kind, item)}
-            if clash := sorted(claims & taken.keys()):
-                raise MowseError(f"{clash[0]!r} is taken in {kind} by the plugin {taken[clash[0]]}")
-            taken.update(dict.fromkeys(claims, plugin.name))
-            plugin.gives[kind] = items
+            if kind != "settings":
+                items = list(result or ())
+                self._claims.take(plugin.name, claims.of_items(kind, plugin.module, items))
+                plugin.gives[kind] = items
+            elif result:
+                self._claim_settings(plugin, result)
 
         for plugin in self.loaded():
-            self._attempt(plugin, gather)
+            if plugin.state == "loaded":
+                self._attempt(plugin, gather)
         self._check_needs()
+
+    def _claim_settings(self, plugin: Plugin, kind: type) -> None:
+        from .settings import fields_of
+
+        fields_of(kind)
+        for name in {command for _, command in claims.flags_of(kind)} - NODE_FLAGS.keys():
+            if command := self.commands().get(name):
+                self._claims.take(CORE, [claims.flag_claim(flag, name) for flag in COMMON_FLAGS])
+                with contextlib.suppress(MowseError):  # that is its own plugin's fault
+                    self.load_command(command)  # which claims its flags
+        self._claims.take(plugin.name, claims.of_settings(kind))
+        plugin.settings_class = kind
 
     def _call(self, plugin: Plugin, hook: str) -> Any:
         for impl in getattr(self.manager.hook, hook).get_hookimpls():
@@ -205,6 +227,8 @@ class Plugins:
     def _leave_out(self, plugin: Plugin, state: str, reason: str) -> None:
         plugin.state, plugin.reason = state, reason
         plugin.gives = {}
+        if plugin.module is not None:  # else the name may be another's
+            self._claims.release(plugin.name)
         if plugin.module is not None and self.manager.get_plugin(plugin.name) is plugin.module:
             self.manager.unregister(name=plugin.name)
 
@@ -224,7 +248,12 @@ class Plugins:
     def _register(self, plugin: Plugin) -> None:
         self.manager.register(plugin.module, plugin.name)
         for specs in self._call(plugin, "mowse_hookspecs") or ():
+            self._claims.take(plugin.name, self._hook_claims(specs))
             self.manager.add_hookspecs(specs)
+
+    def _hook_claims(self, specs: Any) -> list[str]:
+        names = [name for name in dir(specs) if self.manager.parse_hookspec_opts(specs, name)]
+        return [f"the hook {name}" for name in names]
 
     def _check_hooks(self, plugin: Plugin) -> None:
         known = [name for name, hook in vars(self.manager.hook).items() if hook.has_spec()]
@@ -254,32 +283,3 @@ def _adds_no_hooks(plugin: Plugin) -> bool:
 
 def _constant(value: object) -> Callable[[], object]:
     return lambda: value
-
-
-def _checked_settings(kind: type) -> type:
-    from .settings import fields_of
-
-    fields_of(kind)
-    return kind
-
-
-def _claims(kind: str, item: Any) -> Iterable[str]:
-    """The names that an item takes up. Raises if it is not what its hook should return."""
-    if kind == "capabilities":
-        from mowse.api.handlers import handlers_of
-        from mowse.core.cat import check_name
-
-        if not (isinstance(item, type) and issubclass(item, mowse.Capability)):
-            raise MowseError(f"mowse_capabilities returned {item!r}, not a Capability class")
-        operations = [f"{key}()" for mark, key in handlers_of(item) if mark == "operation"]
-        names = [check_name(item.name_on(system)) for system in item.systems]
-        return dict.fromkeys([*names, *item.aliases, *operations])
-    wanted: type[tuple[Any, ...]] = {
-        "commands": mowse.Command,
-        "transports": mowse.Transport,
-        "front_ends": mowse.FrontEnd,
-        "actions": mowse.Action,
-    }[kind]
-    if not isinstance(item, wanted):
-        raise MowseError(f"mowse_{kind} returned {item!r}, not a {wanted.__name__}")
-    return [item[0]]

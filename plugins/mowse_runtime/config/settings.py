@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import difflib
+import contextlib
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -24,10 +24,12 @@ def normal(key: str) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
-    close = difflib.get_close_matches(word, choices, 1)
-    return (
-        f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices) or 'nothing'}"
-    )
+    with contextlib.suppress(ImportError):  # a trimmed Python may lack it
+        import difflib
+
+        if close := difflib.get_close_matches(word, choices, 1):
+            return f"did you mean {close[0]}?"
+    return f"choose from {', '.join(choices) or 'nothing'}"
 
 
 def fields_of(kind: type) -> dict[str, tuple[Any, attrs.Attribute[Any]]]:
@@ -80,7 +82,8 @@ def checked(kind: type, table: Mapping[str, Any], where: Callable[[str], str]) -
         name = normal(key)
         if name not in fields:
             hint = suggest(name, fields)
-            hint += "; a plugin's flags go in [plugin.NAME]" * (kind is Line and "?" not in hint)
+            if kind is Line and "?" not in hint:
+                hint += "; a plugin's flags go in [plugin.NAME]"
             raise UsageError(f"{where(key)}there is no setting {key!r}: {hint}")
         if name in values:
             raise UsageError(f"{where(key)}{name} is set twice: remove one")
