@@ -2,11 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mowse import Action, Command, hookimpl
+from mowse import Action, Command, hookimpl, hookspec, lazy_exports
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from .hosts import HostKind as HostKind, Placed as Placed, Unsuitable as Unsuitable
+else:
+    __getattr__ = lazy_exports(globals(), {"hosts": "HostKind Placed Unsuitable"})
 
 MOWSE_API = 1
+
+
+class Hooks:
+    @hookspec
+    def mowse_host_kinds(self) -> Iterable[HostKind]:
+        """Kinds of host that `--attach` may send, where the Python one cannot run."""
+        return ()
+
+
+@hookimpl
+def mowse_hookspecs() -> list[object]:
+    return [Hooks]
 
 
 @hookimpl

@@ -6,6 +6,7 @@ It works on tokens: `ast.unparse` would write this Python's syntax, which an old
 from __future__ import annotations
 
 import io
+import re
 import tokenize
 from collections.abc import Iterator
 from tokenize import COMMENT, DEDENT, INDENT, NEWLINE, NL, STRING
@@ -13,14 +14,20 @@ from tokenize import COMMENT, DEDENT, INDENT, NEWLINE, NL, STRING
 Statement = tuple[int, list[str]]  # a depth of indentation, and tokens
 OPENERS, CLOSERS = frozenset("([{"), frozenset(")]}")
 FOR_CHECKERS = (["if", "TYPE_CHECKING", ":"], ["if", "t", ".", "TYPE_CHECKING", ":"])
+NOTICE = re.compile(r"copyright|\(c\) *\d|©|SPDX-|licen[cs]ed under|licen[cs]e:", re.IGNORECASE)
+CODING = re.compile(r"#!|#.*coding[:=]")  # the result is UTF-8, whatever the source was
 
 
 def minify(source: str, *, keep_docstrings: bool = False) -> str:
-    """Drop comments, layout, docstrings, functions' annotations and code for type checkers."""
+    """Drop comments, layout, docstrings, functions' annotations and code for type checkers.
+
+    Copyright and licence notices are kept, as comments at the top.
+    """
     dispatches = "singledispatch" in source  # which reads annotations
     lines: list[str] = []
     opened = skipping = -1  # the depth of a block that is still empty; of one being left out
-    for depth, words in _statements(source, keep_docstrings):
+    remarks: list[list[str]] = []
+    for depth, words in _statements(source, keep_docstrings, remarks):
         if 0 <= skipping < depth:
             continue
         if opened >= depth:
@@ -30,14 +37,20 @@ def minify(source: str, *, keep_docstrings: bool = False) -> str:
         if "def" in words[:2] and not dispatches:
             words = _without_annotations(words)
         lines.append("\t" * depth + _joined(words))
-    return "\n".join(lines) + "pass" * (opened >= 0) + "\n"
+    if opened >= 0:
+        lines[-1] += "pass"
+    notices = [row for rows in remarks if any(map(NOTICE.search, rows)) for row in rows]
+    return "\n".join([*(row for row in notices if not CODING.match(row)), *lines]) + "\n"
 
 
-def _statements(source: str, keep_docstrings: bool) -> Iterator[Statement]:
+def _statements(
+    source: str, keep_docstrings: bool, remarks: list[list[str]]
+) -> Iterator[Statement]:
+    """Adds each run of comments, and the module's docstring if it is dropped, to `remarks`."""
     rows = io.StringIO(source).readlines()
     words: list[str] = []
     depth = nesting = 0
-    start, only_text = (0, 0), True
+    start, only_text, first, last_comment = (0, 0), True, True, -1
     for token in tokenize.generate_tokens(iter(rows).__next__):
         kind = tokenize.tok_name[token.type]
         if kind.endswith("STRING_START"):  # from Python 3.12 an f-string is many tokens
@@ -48,14 +61,21 @@ def _statements(source: str, keep_docstrings: bool) -> Iterator[Statement]:
             if not nesting:
                 words.append(_between(rows, start, token.end))
                 only_text = False
-        elif nesting or token.type in (COMMENT, NL):
+        elif nesting or token.type == NL:
             continue
+        elif token.type == COMMENT:
+            if token.start[0] != last_comment + 1:
+                remarks.append([])
+            remarks[-1].append(token.string)
+            last_comment = token.start[0]
         elif token.type in (INDENT, DEDENT):
             depth += 1 if token.type == INDENT else -1
         elif token.type == NEWLINE:
             if words and (keep_docstrings or not only_text):
                 yield depth, words
-            words, only_text = [], True
+            elif first:
+                remarks.append([f"# {row}" for row in "".join(words).strip("\"'").splitlines()])
+            words, only_text, first = [], True, False
         elif token.string:
             words.append(token.string)
             prefix = token.string[: token.string.find(token.string[-1])]
@@ -94,7 +114,8 @@ def _joined(words: list[str]) -> str:
     for word in words:
         number = before[0].isdigit() or (before[0] == "." and before[1:2].isdigit())
         apart = (_wordy(before[-1]) or number) and (_wordy(word[0]) or (number and word[0] == "."))
-        out.append(" " * (apart or (before[-1] in "'\"" and word[0] == before[-1])) + word)
+        joins_quotes = before[-1] in "'\"" and word[0] == before[-1]
+        out.append(f" {word}" if apart or joins_quotes else word)
         before = word
     return "".join(out)
 

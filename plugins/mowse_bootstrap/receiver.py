@@ -3,16 +3,15 @@
     find DIGEST SIZE      prints "have" or "need", then the folder in hex
     take DIGEST FOLDER PACKED_SIZE
 
-It is sent at every attach, so it is kept small, and imports nothing of ours.
+It is sent at every attach, so it is kept small, and imports nothing of ours, nor what a
+trimmed Python is likely to lack, such as json, shlex and shutil.
 """
 
+import ast
 import contextlib
 import hashlib
-import json
 import os
 import select
-import shlex
-import shutil
 import stat
 import sys
 import zlib
@@ -24,10 +23,6 @@ WIDE = NARROW + bytes(range(0xA1, 0xFF))
 READY = b"@receiving@"
 IDLE = 60
 KEPT = 3
-NEEDED = (
-    "asyncio ast base64 concurrent.futures.thread dataclasses difflib fcntl gettext "
-    "importlib.metadata inspect pathlib random subprocess tempfile termios tty typing uuid"
-)
 
 
 def decode(line: bytes) -> tuple[int, bytes] | None:
@@ -54,10 +49,10 @@ def intact(folder: str, digest: str) -> bool:
         with open(folder + "/index", "rb") as file:
             index = file.read()
         found = hashlib.sha256(index)
-        for name, _ in json.loads(index)["files"]:
+        for name, _ in ast.literal_eval(index.decode())["files"]:
             with open(f"{folder}/lib/{name}", "rb") as file:
                 found.update(file.read())
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, SyntaxError):
         return False
     return found.hexdigest() == digest
 
@@ -79,7 +74,8 @@ def private(place: str) -> bool:
 
 def write_launcher(folder: str, at: str) -> None:
     path = at + "/bin/mowse"
-    text = f'#!/bin/sh\nexec {shlex.join([sys.executable, "-IS", folder + "/lib"])} "$@"\n'
+    python, lib = (word.replace("'", "'\\''") for word in (sys.executable, folder + "/lib"))
+    text = f"#!/bin/sh\nexec '{python}' -IS '{lib}' \"$@\"\n"
     with contextlib.suppress(OSError), open(path, "rb") as file:
         if file.read() == os.fsencode(text):
             return
@@ -90,36 +86,31 @@ def write_launcher(folder: str, at: str) -> None:
 
 
 def find(digest: str, size: str) -> None:
-    name, troubles = "/host-" + digest[:16], []
+    name, reasons = "/host-" + digest[:16], []
     for place in places():
         with contextlib.suppress(OSError):
             if private(place) and intact(place + name, digest):
                 write_launcher(place + name, place + name)
                 return print("have", os.fsencode(place + name).hex())
-    for module in NEEDED.split():
-        try:
-            __import__(module)
-        except ImportError as error:
-            sys.exit(f"its Python lacks the standard module {error.name}")
     room = 5 * int(size)  # with the bytecode, and each file's last block
     for place in places():
         try:
             os.makedirs(place, 0o700, exist_ok=True)
             disk = os.statvfs(place)
             if not private(place):
-                trouble = "is open to others"
+                reason = "is open to others"
             elif not os.access(place, os.W_OK):
-                trouble = "is read-only"
+                reason = "is read-only"
             elif disk.f_flag & getattr(os, "ST_NOEXEC", 0):
-                trouble = "is mounted noexec"
+                reason = "is mounted noexec"
             elif disk.f_blocks and disk.f_bavail * disk.f_frsize < room:
-                trouble = "is too full"
+                reason = "is too full"
             else:
                 return print("need", os.fsencode(place + name).hex())
         except OSError as error:
-            trouble = f"cannot be made ({error.strerror})"
-        troubles.append(f"{place} {trouble}")
-    sys.exit(f"it needs {room >> 10} KiB of writable space, but {', '.join(troubles)}")
+            reason = f"cannot be made ({error.strerror})"
+        reasons.append(f"{place} {reason}")
+    sys.exit(f"it needs {room >> 10} KiB of writable space, but {', '.join(reasons)}")
 
 
 def collect(size: int) -> bytes:
@@ -145,6 +136,15 @@ def collect(size: int) -> bytes:
     sys.exit("the workstation fell silent")
 
 
+def remove(path: str) -> None:
+    with contextlib.suppress(OSError):
+        if not stat.S_ISDIR(os.lstat(path).st_mode):
+            return os.remove(path)
+        for name in os.listdir(path):
+            remove(f"{path}/{name}")
+        os.rmdir(path)
+
+
 def unpack(packed: bytes, digest: str, folder: str) -> None:
     if packed[:1] == b"\xfd":
         import lzma
@@ -155,7 +155,7 @@ def unpack(packed: bytes, digest: str, folder: str) -> None:
     if hashlib.sha256(archive).hexdigest() != digest:
         sys.exit("its hash is wrong")
     at = archive.index(b"\n") + 1
-    index, new = json.loads(archive[:at]), f"{folder}.{os.getpid()}"
+    index, new = ast.literal_eval(archive[:at].decode()), f"{folder}.{os.getpid()}"
     if index["format"] != FORMAT:
         sys.exit("its format is unknown")
     files = {"index": archive[:at], "bin/mowse": b""}
@@ -167,14 +167,14 @@ def unpack(packed: bytes, digest: str, folder: str) -> None:
             with open(f"{new}/{name}", "wb") as file:
                 file.write(content)
         write_launcher(folder, new)
-        shutil.rmtree(folder, ignore_errors=True)
+        remove(folder)
         os.rename(new, folder)
     finally:
-        shutil.rmtree(new, ignore_errors=True)
+        remove(new)
     place = os.path.dirname(folder)
     others = {f"{place}/{name}" for name in os.listdir(place) if name.startswith("host-")}
     for old in sorted(others - {folder}, key=os.path.getmtime, reverse=True)[KEPT - 1 :]:
-        shutil.rmtree(old, ignore_errors=True)
+        remove(old)
 
 
 def take(digest: str, folder: str, size: str) -> None:

@@ -5,7 +5,6 @@ import hashlib
 import os
 import random
 import subprocess
-import sys
 import zlib
 from pathlib import Path
 
@@ -146,13 +145,6 @@ def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     (tmp_path / "mowse").mkdir()
     (tmp_path / "mowse").chmod(0o777)
     with pytest.raises(SystemExit, match="is open to others"):
-        receiver.find("0" * 64, "1")
-
-
-def test_a_python_without_a_standard_module_says_which(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setitem(sys.modules, "asyncio", None)
-    with pytest.raises(SystemExit, match="lacks the standard module asyncio"):
         receiver.find("0" * 64, "1")
 
 
