@@ -96,6 +96,7 @@ if TYPE_CHECKING:
         ReadExtras as ReadExtras,
     )
     from .channels.modes import Modes as Modes, Window as Window
+    from .channels.notices import Notices as Notices
     from .channels.stream import Stream as Stream
     from .channels.switch import TerminalSwitch as TerminalSwitch
     from .channels.terminal import TerminalReader as TerminalReader
@@ -131,6 +132,8 @@ else:
             ),
             "core.scheduler": "Timer",
             "api.services": "Call Right Services",
+            "channels.notices": "Notices",
+            "lazy": "lazy_exports",
             "channels.stream": "Stream",
             "channels.switch": "TerminalSwitch",
             "channels.terminal": "TerminalReader",

@@ -1,7 +1,10 @@
-"""The public names are promised to later releases: add to these lists, and never take away."""
+"""The public names are promised to later releases: the pins may grow, and never shrink."""
 
 import inspect
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -11,11 +14,12 @@ from mowse.api.library import Library
 from mowse.api.plugin import Hooks
 from mowse.channels.switch import REFUSED_ORDERS
 from mowse_runtime.config.settings import fields_of
+from tests.released import install_release
+from tests.structure import surface
+from tests.structure.packages import SOURCE_ROOTS
 from tests.support import ROOT
 
-PINNED = sorted((ROOT / "tests/fixtures/runtime").glob("public-api*.txt"))
 CODES = {*range(-1015, -999), -1201, -1202, -1203, -1301, -1302} - {-1004}
-CLASSES = ("Capability", "Stream", "Pipe", "Listener", "Services", "Call", "TerminalReader")
 ENTRIES_OF_1987 = """connect_request connect_response create_instance destroy_instance
 disconnect_request disconnect_response execute_capability execute_command find_capability_name
 find_capability_number get_background_message get_status put_background_message put_status
@@ -30,25 +34,53 @@ def page(name):
     return (ROOT / "docs" / name).read_text()
 
 
-def surface():
-    lines = {f"{it.__name__}.{name}" for it in (mowse, mowse_runtime) for name in it.__all__}
-    for kind in (getattr(mowse, name) for name in CLASSES):
-        for name, member in inspect.getmembers(kind):
-            if not name.startswith("_"):
-                takes = inspect.signature(member).parameters if inspect.isfunction(member) else ()
-                lines.add(f"{kind.__name__}.{name} {' '.join(takes)}".strip())
-    return lines
+@pytest.mark.parametrize("module", surface.PINS)
+def test_the_documented_surface_is_as_pinned(module):
+    """After a deliberate change, run `python -m tests.structure.surface`."""
+    assert surface.documented(module) == surface.read_pin(surface.PINS[module])
 
 
-def test_the_surface_is_as_pinned():
-    assert surface() == {line for path in PINNED for line in path.read_text().splitlines()}
+def test_all_that_was_released_is_there_and_takes_the_same_calls():
+    now, then = surface.everything(), surface.read_pin(surface.RELEASED_PIN)
+    assert sorted(then.keys() - now.keys()) == []
+    assert [name for name in then if not surface.accepts(now[name], then[name])] == []
+
+
+def test_the_released_pin_is_the_whole_release(tmp_path):
+    install_release(tmp_path)
+    paths = os.pathsep.join(str(tmp_path / root.name) for root in SOURCE_ROOTS)
+    script = (
+        "from tests.structure import surface as s\n"
+        "print(s.as_text(s.everything(s.RELEASED_MODULES)), end='')"
+    )
+    found = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=ROOT, env={"PYTHONPATH": paths}, text=True
+    )
+    assert found == surface.RELEASED_PIN.read_text()
+
+
+@pytest.mark.parametrize(
+    ("new", "fits"),
+    [
+        ("(a, b=1, *, c=2) async", True),
+        ("(a, b=1, extra=0, c=2) async", True),
+        ("(a, b=1, *, c=2)", False),
+        ("(b=1, a=0, *, c=2) async", False),
+        ("(a, b, *, c=2) async", False),
+        ("(a, *, b=1, c=2) async", False),
+        ("(a, b=1) async", False),
+        ("(a, b=1, *, c=2, d) async", False),
+        ("", False),
+    ],
+)
+def test_a_signature_may_only_grow(new, fits):
+    assert surface.accepts(new, "(a, b=1, *, c=2) async") == fits
 
 
 @pytest.mark.parametrize("package", [mowse, mowse_runtime])
 def test_every_name_loads_is_typed_and_is_documented(package):
-    typed = set(re.findall(r"(\w+) as \1\b", inspect.getsource(package))) - {"lazy_exports"}
-    assert typed == set(package.__all__)
-    pages = page("api.md") + page("api-runtime.md") + page("names-1987.md")
+    assert set(re.findall(r"(\w+) as \1\b", inspect.getsource(package))) == set(package.__all__)
+    pages = "".join(map(page, surface.PAGES[package.__name__]))
     for name in package.__all__:
         assert getattr(package, name) is not None
         assert re.search(rf"`{name}\b", pages), name
@@ -56,6 +88,7 @@ def test_every_name_loads_is_typed_and_is_documented(package):
 
 def test_every_hook_call_order_and_setting_is_documented():
     names = [name for kind in (Hooks, Library) for name in vars(kind) if name[0] != "_"]
+    names.remove("mowse_binding")  # the kernel's own
     names += [name for name in vars(mowse.Capability) if name.startswith("on_")]
     names += [name[7:] for name in vars(mowse.TerminalSwitch) if name.startswith("_order_")]
     assert [n for n in [*names, *REFUSED_ORDERS] if f"`{n}" not in page("api.md")] == []

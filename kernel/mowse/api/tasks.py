@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from attrs import Factory, frozen
 
@@ -52,6 +52,12 @@ class CopyTask(Task):
     """Keep this side's paths inside the root, because the other side chose them."""
     bare: bool = True
     timeout: float | None = None
+    follow: Literal["none", "named", "all"] = "none"
+    """Which links a recursive copy follows: cp's -H is "named", and -L "all"."""
+    in_place: bool = False
+    """Write into the file or block device that is there, with no temporary file."""
+    piped: bool = False
+    """This side's one file is the caller's: its bytes are items, and an empty item ends them."""
 
     def __attrs_post_init__(self) -> None:
         _check_timeout(self.timeout)
