@@ -102,12 +102,12 @@ class Config:
         return locate
 
     def _parse(self) -> dict[str, Any]:
-        if sys.version_info >= (3, 11):
-            import tomllib
-        else:
-            import tomli as tomllib
         try:
-            return tomllib.loads(self._text)
+            import tomllib  # type: ignore[import-not-found, unused-ignore]
+        except ImportError:  # before Python 3.11, or on a host whose Python has been trimmed
+            import tomli as tomllib  # type: ignore[import-not-found, no-redef, unused-ignore]
+        try:
+            return dict(tomllib.loads(self._text))
         except (ValueError, RecursionError) as error:
             found = re.search(r" \(at line (\d+), column \d+\)", str(error))
             line = found[1] if found else self._text.rstrip("\n").count("\n") + 1
