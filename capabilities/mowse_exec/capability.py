@@ -8,19 +8,21 @@ import functools
 import itertools
 from typing import TYPE_CHECKING, Any
 
+from attrs import evolve
+
 from mowse import Call, Capability, Message, Minor, MowseError, Right, UsageError, operation
 from mowse_runtime import Node
 
+from .requests import JobChoice, JobControl, JobRequest
+
 if TYPE_CHECKING:
-    from .job import Job, Request
+    from .job import Job
     from .link import Link
     from .script import Script
     from .utilities import Utility
 
 MAX_JOBS = 16
 MAX_REMEMBERED = 16
-ARGUMENTS = {"text": str, "cwd": str, "name": str, "env": dict, "stop": bool}
-ARGUMENTS |= {"log": str, "cont": str, "output": str}
 
 
 class Exec(Capability):
@@ -51,12 +53,12 @@ class Exec(Capability):
     def _active(self) -> list[Job]:
         return [job for job in self._jobs.values() if not job.outcome]
 
-    @operation("exec.start")
-    async def start(self, call: Call) -> dict[str, Any]:
+    @operation("exec.start", JobRequest)
+    async def start(self, call: Call, request: JobRequest) -> dict[str, Any]:
         """Run a job. Unless it is in the `background`, follow it; it stops if the caller goes."""
         from .job import Job
 
-        request = self._request(call.args)
+        request = self._with_environment(request)
         async with self._admitting:
             if len(self._active) >= MAX_JOBS:
                 raise MowseError(f"{MAX_JOBS} jobs are running already: see `mowse exec --status`")
@@ -66,7 +68,7 @@ class Exec(Capability):
         task = self.spawn(self._run(job, script))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
-        if call.args.get("background"):
+        if request.background:
             job.console.notify = self.notify
             return job.describe()
         job.console.journal.put({"job": job.number})
@@ -77,22 +79,22 @@ class Exec(Capability):
                 job.control("stop")
         return job.describe()
 
-    @operation("exec.follow")
-    async def follow(self, call: Call) -> dict[str, Any]:
-        job = self._chosen(call)
+    @operation("exec.follow", JobChoice)
+    async def follow(self, call: Call, request: JobChoice) -> dict[str, Any]:
+        job = self._chosen(request.job)
         await call.send({"job": job.number})
         await job.console.journal.follow(call.send)
         return job.describe()
 
-    @operation("exec.control")
-    async def control(self, call: Call) -> dict[str, Any]:
-        job = self._chosen(call)
-        job.control(str(call.args["action"]))
+    @operation("exec.control", JobControl)
+    async def control(self, call: Call, request: JobControl) -> dict[str, Any]:
+        job = self._chosen(request.job)
+        job.control(request.action)
         return job.describe()
 
-    @operation("exec.status")
-    async def status(self, call: Call) -> list[dict[str, Any]]:
-        jobs = [self._chosen(call)] if call.args.get("job") is not None else self._jobs.values()
+    @operation("exec.status", JobChoice)
+    async def status(self, call: Call, request: JobChoice) -> list[dict[str, Any]]:
+        jobs = self._jobs.values() if request.job is None else [self._chosen(request.job)]
         return [job.describe() for job in jobs]
 
     def on_status(self, message: Message) -> str:
@@ -137,17 +139,11 @@ class Exec(Capability):
             job.control("suspend")
             self._held.append(job)
 
-    def _request(self, args: dict[str, Any]) -> Request:
-        from .job import Request
-
-        given = {key: args[key] for key in ARGUMENTS if args.get(key) is not None}
-        for key in ("text", "cwd", *given):
-            if not isinstance(given.get(key), ARGUMENTS[key]):
-                raise UsageError(f"exec.start needs {key} as a {ARGUMENTS[key].__name__}")
+    def _with_environment(self, request: JobRequest) -> JobRequest:
         own = self.node.environment
+        given = own if request.env is None else request.env
         control = {key: own[key] for key in ("MOWSE_CONTROL",) if key in own}
-        env = {str(key): str(value) for key, value in given.get("env", own).items()}
-        return Request(**{**given, "env": env | control})
+        return evolve(request, env={key: str(value) for key, value in given.items()} | control)
 
     def _admit(self, job: Job) -> None:
         over = [number for number, each in self._jobs.items() if each.outcome]
@@ -162,10 +158,10 @@ class Exec(Capability):
         if job.console.notify:
             self.notify("job {job} ({name}) {state} at {where}".format(**job.describe()))
 
-    def _chosen(self, call: Call) -> Job:
+    def _chosen(self, number: int | None) -> Job:
         """The job with the given number; else the only one under way, or the last."""
-        if (number := call.args.get("job")) is not None:
-            if not isinstance(number, int) or number not in self._jobs:
+        if number is not None:
+            if number not in self._jobs:
                 raise MowseError(f"there is no job {number}: see `mowse exec --status`")
             return self._jobs[number]
         candidates = self._active or list(self._jobs.values())[-1:]

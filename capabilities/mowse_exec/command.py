@@ -18,14 +18,16 @@ from mowse import MowseError, NotAttached, UsageError, printable
 from mowse_runtime import AsyncClient, Client, CommandContext, session_options
 
 from .console import TO_CONSOLE
-from .job import Job, Request
+from .job import Job
 from .parameters import Parameters, parameters
 from .plan import Plan
-from .script import read_job
+from .requests import JobRequest
+from .script import Mistakes, read_job
 from .terminal import Operator
 from .utilities import Utility, gather
 
 SESSION_GRACE = 5.0  # seconds that a job with INIT gives a session that is just starting
+SESSION_POLL = 0.1
 MAX_INPUT = 1 << 20
 ACTIONS = {
     "status": "Show the session's jobs.",
@@ -74,7 +76,13 @@ def exec_command(context: CommandContext, /, words: tuple[str, ...], **flags: An
     call = parameters(words, named)
     request = _request(call, flags["output"])
     utilities = gather(context.plugins, _say)
-    plan = _plan(request, call, utilities)
+    try:
+        plan = _plan(request, call, utilities)
+    except Mistakes as mistakes:
+        for mistake in mistakes.args[:-1]:
+            _say(mistake)
+        raise UsageError(mistakes.args[-1]) from None
+    request = attrs.evolve(request, warned=tuple(plan.warnings), background=flags["background"])
     for warning in plan.warnings:
         _say(warning)
     if not plan.steps:
@@ -84,7 +92,7 @@ def exec_command(context: CommandContext, /, words: tuple[str, ...], **flags: An
         return
     client = _session(flags["session"], plan, flags["background"])
     if client and flags["background"]:
-        click.echo(client.invoke("exec.start", attrs.asdict(request) | {"background": True})["job"])
+        click.echo(client.invoke("exec.start", attrs.asdict(request))["job"])
         return
     keyboard = _keyboard(call.source in (None, "-"))
     scripted = plan.pauses and keyboard is not None and not os.isatty(keyboard)
@@ -97,17 +105,18 @@ def _say(text: str) -> None:
     click.echo(f"mowse: {printable(text)}", err=True)
 
 
-def _request(call: Parameters, output: str | None) -> Request:
+def _request(call: Parameters, output: str | None) -> JobRequest:
     if call.source is None and os.isatty(0):
         raise UsageError("name a job file, or give - and type the job: see mowse exec --help")
     if call.source is None or call.source == "-":
         name, text = "stdin", read_job("standard input", sys.stdin.buffer.read(MAX_INPUT + 1))
     else:
         name, text = call.source, read_job(call.source)
-    return Request(
+    return JobRequest(
         text=text,
         cwd=os.getcwd(),
         name=name,
+        env=dict(os.environ),
         log=call.log,
         stop=call.stop,
         cont=call.cont,
@@ -115,11 +124,11 @@ def _request(call: Parameters, output: str | None) -> Request:
     )
 
 
-def _plan(request: Request, call: Parameters, utilities: dict[str, Utility]) -> Plan:
+def _plan(request: JobRequest, call: Parameters, utilities: dict[str, Utility]) -> Plan:
     plan = Plan(request.cwd, utilities)
     plan.add(request.name, request.text)
     if call.cont:
-        plan.add(call.cont, read_job(call.cont))
+        plan.add_file(call.cont)
     source = "/dev/stdin" if call.source in (None, "-") else call.source
     taken = [name for name in (source, call.cont, *plan.files) if name]
     for name in (request.log, request.output):
@@ -146,7 +155,7 @@ def _show_plan(plan: Plan) -> None:
 
 def _session(name: str | None, plan: Plan, background: bool) -> Client | None:
     """The session to run the job in. A job that can do without one does, if none is found."""
-    limit = time.monotonic() + SESSION_GRACE * plan.waits
+    limit = time.monotonic() + (SESSION_GRACE if plan.waits else 0)
     while True:
         try:
             client = Client(name)
@@ -157,7 +166,7 @@ def _session(name: str | None, plan: Plan, background: bool) -> Client | None:
             if not isinstance(error, NotAttached) or time.monotonic() >= limit:
                 why = "the job uses the other side" if plan.needs_link else "--background needs one"
                 raise (error if name else type(error)(f"{error} ({why})")) from None
-            time.sleep(0.1)
+            time.sleep(SESSION_POLL)
         else:
             return client
 
@@ -178,7 +187,7 @@ def _finish(work: Coroutine[Any, Any, str]) -> int:
 
 
 async def _alone(
-    request: Request, utilities: dict[str, Utility], keyboard: int | None, scripted: bool
+    request: JobRequest, utilities: dict[str, Utility], keyboard: int | None, scripted: bool
 ) -> str:
     job = Job(1, request, utilities)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from mowse import printable
 
@@ -14,13 +14,13 @@ TO_CONSOLE = ("-", "/dev/stdout")
 
 
 class Console:
-    """`notify` reaches the user when nobody follows the job."""
-
-    def __init__(self, notify: Callable[[str], None] | None = None) -> None:
+    def __init__(self, warned: Iterable[str] = ()) -> None:
         self.journal = Journal()
         self.doing = ""
         """What the current line waits for, or how far it has got."""
-        self.notify = notify
+        self.notify: Callable[[str], None] | None = None
+        """Reaches the user when nobody follows the job."""
+        self._warned = frozenset(warned)
         self._log: Record | None = None
         self._output: Record | None = None
         self._log_here = False
@@ -67,6 +67,12 @@ class Console:
         self.journal.put({"message" if bare else "note": text})
         with contextlib.suppress(CannotRecord):
             await self._write(self._log, listed(f"*** {text}"))
+
+    async def warn(self, warnings: Iterable[str]) -> None:
+        """Report those that the operator was not shown before the job began."""
+        for text in warnings:
+            if text not in self._warned:
+                await self.report(text)
 
     async def _write(self, record: Record | None, data: bytes) -> None:
         if record:

@@ -14,6 +14,7 @@ from .script import HERE, THERE
 from .utilities import Utility, UtilityCall
 
 OPTIONS = {"--recursive": "r", "--no-clobber": "n"}
+CP_FLAGS = {"r": "-RP", "n": "-n"}
 
 
 @frozen
@@ -53,13 +54,8 @@ async def _copy(call: UtilityCall) -> int:
     place = Place(HERE, (cwd, call.folders[THERE]))
     if _drive(names[0]) == drive:
         paths = [name[1:] or "." if drive == THERE else place.path(name, HERE) for name in names]
-        argv = [
-            "cp",
-            *["-RP"] * ("r" in copy.options),
-            *["-n"] * ("n" in copy.options),
-            "--",
-            *paths,
-        ]
+        flags = [flag for letter, flag in CP_FLAGS.items() if letter in copy.options]
+        argv = ["cp", *flags, "--", *paths]
         if drive == HERE:
             await call.permit(Right.RUN, f"run, as part of a job here: {shlex.join(argv)}")
         return await call.run(argv, drive)

@@ -19,7 +19,7 @@ from .processes import LocalProcess, Process, RemoteProcess, Sink, raw
 from .script import HERE, THERE
 
 MAX_CAPTURED = 1 << 20
-GRANT_HINT = 1.0
+GRANT_HINT = 1.0  # seconds; a grant that takes longer must be waiting for the user
 
 
 @frozen
@@ -127,7 +127,7 @@ class Drives:
         process = (
             LocalProcess(argv, folder, {**self._env, **(env or {})}, sink)
             if drive == HERE
-            else RemoteProcess(self.link, argv, folder, env or {}, sink)
+            else RemoteProcess(self.link.node, argv, folder, env or {}, sink)
         )
         self.running.add(process)
         process.ended.add_done_callback(lambda _: self.running.discard(process))
@@ -145,8 +145,8 @@ class Drives:
 
         process = await self.start(argv, drive=drive, folder=folder, sink=keep)
         if status := await process.wait():
-            said = complaint.decode(errors="replace").strip()
-            raise MowseError(said or f"{argv[0]} ended with status {status}")
+            reason = complaint.decode(errors="replace").strip()
+            raise MowseError(reason or f"{argv[0]} ended with status {status}")
         return bytes(output)
 
     async def across(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import os
-import secrets
 import shlex
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from pathlib import Path
 
 from attrs import evolve, frozen
 
@@ -17,7 +17,7 @@ from .chain import MAX_CHAIN, VARIABLE, ChainFilter
 from .drives import Drives
 from .holdings import Holdings
 from .journal import STDOUT, CannotRecord
-from .script import FORMS, HERE, PROGRAM, THERE, Line, Script, parse, read_job, spelled
+from .script import FORMS, HERE, PROGRAM, THERE, Line, Script, load, spelled
 from .utilities import Utility, UtilityCall
 
 MAX_DEPTH = 50
@@ -87,6 +87,7 @@ class Interpreter:
             await self._failed(str(error))
 
     async def _lines(self, script: Script, frame: _Frame) -> None:
+        await self._console.warn(script.warnings)
         for line in script.lines:
             await asyncio.sleep(0)
             await self._console.journal.drain()
@@ -181,11 +182,10 @@ class Interpreter:
         drives, theirs = self._drives, name.startswith(":")
         inner = _deeper(frame, theirs)
         inner = evolve(inner, file_depth=inner.depth, file_foreign=inner.foreign)
+        source: Path | bytes = Path(drives.place.path(name, HERE))
         if theirs:
-            text = read_job(name, await drives.capture(["cat", "--", name[1:]], THERE))
-        else:
-            text = await asyncio.to_thread(read_job, drives.place.path(name, HERE))
-        script = await asyncio.to_thread(parse, name, text, self._utilities)
+            source = await drives.capture(["cat", "--", name[1:]], THERE)
+        script = await asyncio.to_thread(load, name, source, self._utilities)
         place, where = drives.place, self.where
         try:
             await self._file(script, inner)
@@ -206,7 +206,7 @@ class Interpreter:
         raise Booted
 
     async def _utility(self, line: Line, frame: _Frame) -> None:
-        chain, name = ChainFilter(f"@exec-{secrets.token_hex(8)}"), line.words[0]
+        chain, name = ChainFilter(f"@exec-{os.urandom(8).hex()}"), line.words[0]
         theirs = line.verb == PROGRAM and self._drives.place.drive == THERE
         if line.verb == PROGRAM:
             status = await self._program(line.words, chain)
@@ -217,8 +217,7 @@ class Interpreter:
         if chain.overflowed:
             raise MowseError(f"{name} handed back over {MAX_CHAIN >> 10} KiB, so none of it is run")
         if chain.commands:
-            source = f"what {name} handed back"
-            script = parse(source, read_job(source, bytes(chain.commands)), self._utilities)
+            script = load(f"what {name} handed back", bytes(chain.commands), self._utilities)
             await self._chained(script, evolve(_deeper(frame, theirs), chained=True), frame)
 
     async def _chained(self, script: Script, inner: _Frame, outer: _Frame) -> None:

@@ -6,9 +6,8 @@ import asyncio
 import contextlib
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
-
-from attrs import Factory, frozen
 
 from mowse import MowseError, UsageError, printable
 from mowse_runtime import within
@@ -17,44 +16,29 @@ from .console import Console
 from .drives import Drives
 from .interpreter import Aborted, Booted, Interpreter
 from .link import Link
-from .script import Script, parse, read_job
+from .requests import JobRequest
+from .script import Script, load, parse
 from .utilities import Utility
 
 STOPPED = "EXECUTION STOPPED BY OPERATOR"
 TIDY_SECONDS = 15.0
 
 
-@frozen(kw_only=True)
-class Request:
-    """The arguments of `exec.start`. `log`, `cont` and `output` are relative to `cwd`."""
-
-    text: str
-    cwd: str
-    name: str = "job"
-    env: dict[str, str] = Factory(lambda: dict(os.environ))
-    log: str | None = None
-    stop: bool = False
-    cont: str | None = None
-    output: str | None = None
-
-    def path(self, name: str | None) -> str | None:
-        return name if name in (None, "-") else os.path.join(self.cwd, name or "")
-
-
 class Job:
     def __init__(
         self,
         number: int,
-        request: Request,
+        request: JobRequest,
         utilities: Mapping[str, Utility],
         link: Link | None = None,
     ) -> None:
         self.number, self.request = number, request
-        self.console = Console()
+        self.console = Console(request.warned)
         self.outcome = ""
         """Once it is over: "succeeded", "failed" or "stopped"."""
         self._utilities = utilities
-        self._drives = Drives(request.cwd, request.env, link, self.console)
+        env = dict(os.environ) if request.env is None else request.env
+        self._drives = Drives(request.cwd, env, link, self.console)
         self._interpreter = Interpreter(self._drives, utilities, request.stop, self._pause)
         self._work: asyncio.Future[None] | None = None
         self._answer: asyncio.Future[None] | None = None
@@ -132,9 +116,9 @@ class Job:
         with contextlib.suppress(Booted):
             await self._interpreter.run(script)
             if name := self.request.cont:
-                text = await asyncio.to_thread(read_job, os.path.join(self.request.cwd, name))
+                path = Path(self.request.cwd, name)
                 await self._interpreter.run(
-                    await asyncio.to_thread(parse, name, text, self._utilities)
+                    await asyncio.to_thread(load, name, path, self._utilities)
                 )
 
     async def _conclude(self, work: asyncio.Future[None]) -> str:

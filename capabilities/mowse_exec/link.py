@@ -24,7 +24,8 @@ from .script import HERE
 
 NOBODY = "-"  # a request to connect to this is a round trip that does nothing
 MAX_QUESTION = 400
-PATIENCE = 30.0  # seconds for a capability to end, once it has been asked to
+END_TIMEOUT = 30.0  # seconds for a capability to end, once it has been asked to
+END_POLL = 0.05
 
 
 class Link:
@@ -94,10 +95,10 @@ class Link:
 
     async def terminate(self, entry: CatEntry) -> None:
         await self._control(entry, self._owner.terminate_capability)
-        for _ in range(int(PATIENCE * 20)):
+        for _ in range(int(END_TIMEOUT / END_POLL)):
             if not self.is_running(entry):
                 return
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(END_POLL)
         raise MowseError(f"{entry.name} was asked to end, and is still running")
 
     async def _control(self, entry: CatEntry, ask: Callable[[Address], None]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from attrs import frozen
 
 from mowse import UsageError
+
+from .script import misspelt
 
 KEYWORDS = ("IN", "LIST", "STOP", "CONT")
 
@@ -61,7 +62,7 @@ def _refuse_mistyped(word: str) -> None:
     head, mark, value = re.split(r"([.=:,]|\Z)", word, maxsplit=1)
     meant = head.upper() if mark in tuple("=:,") and head.upper() in KEYWORDS else None
     if head.isupper():
-        meant = next(iter(difflib.get_close_matches(head, KEYWORDS, 1, 0.75)), None)
+        meant = misspelt(head, KEYWORDS, 0.75)
     if meant:
         value = value or ("YES" if meant == "STOP" else "FILE")
         raise UsageError(f"cannot read {word}: write {meant}.{value}, or ./{word} for a file")

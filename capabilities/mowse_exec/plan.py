@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Mapping
+from pathlib import Path
 
 from attrs import evolve, frozen
 
 from .drives import Place
 from .interpreter import IGNORED, MAX_DEPTH
-from .script import FORMS, HERE, PROGRAM, THERE, Line, Script, parse, read_job, spelled
+from .script import FORMS, HERE, PROGRAM, THERE, Line, Script, load, parse, spelled
 from .utilities import Utility
 
 DRIVELESS = ("DRIVE", "FINISH", "INIT", "INT", "PAUSE")
@@ -38,11 +39,13 @@ class Plan:
     def add(self, name: str, text: str) -> None:
         self._walk(parse(name, text, self._utilities), self._first, 0)
 
+    def add_file(self, name: str) -> None:
+        self._walk(load(name, Path(name), self._utilities), self._first, 0)
+
     def _walk(self, script: Script, place: Place, depth: int) -> None:
         finished = False
+        self.warnings += script.warnings
         for line in script.lines:
-            if line.warning:
-                self.warnings.append(f"{script.name}:{line.number}: {line.warning}")
             if line.verb in IGNORED:
                 continue
             own = line.verb in FORMS
@@ -76,7 +79,7 @@ class Plan:
             remark = "not listed again"
         else:
             self.files.add(path)
-            self._walk(parse(name, read_job(path), self._utilities), place, depth + 1)
+            self._walk(load(name, Path(path), self._utilities), place, depth + 1)
             return
         self.steps[-1] = evolve(self.steps[-1], remark=remark)
 

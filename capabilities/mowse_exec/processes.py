@@ -8,20 +8,18 @@ import os
 import signal
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mowse import MowseError, NotAttached, RunTask
+from mowse_runtime import Node
 
 from .journal import STDERR, STDOUT, Item
 from .script import HERE, THERE
 
-if TYPE_CHECKING:
-    from .link import Link
-
 Sink = Callable[[int, bytes], Awaitable[None]]
 GRACE = 3.0  # seconds from TERM to KILL
 READ_SIZE = 32 << 10
-LAST_WORDS = 1 << 20  # read after a program's end, in case what it left behind keeps writing
+MAX_AFTER_EXIT = 1 << 20  # read after a program's end, in case what it left behind keeps writing
 
 
 def raw(word: str) -> bytes:
@@ -112,7 +110,7 @@ class LocalProcess(Process):
         return status if status >= 0 else 128 - status
 
     async def _pump(self, kind: int, fd: int, gone: asyncio.Future[int]) -> None:
-        loop, allowance = asyncio.get_running_loop(), LAST_WORDS
+        loop, allowance = asyncio.get_running_loop(), MAX_AFTER_EXIT
         while allowance > 0:
             if not gone.done():
                 ready: asyncio.Future[Any] = loop.create_future()
@@ -129,7 +127,8 @@ class LocalProcess(Process):
                 continue
             if not data:
                 return
-            allowance -= len(data) * gone.done()
+            if gone.done():
+                allowance -= len(data)
             await self.sink(kind, data)
 
     def _cannot_start(self, error: Exception) -> str:
@@ -155,10 +154,10 @@ class RemoteProcess(Process):
     drive = THERE
 
     def __init__(
-        self, link: Link, argv: Sequence[str], folder: str, env: Mapping[str, str], sink: Sink
+        self, node: Node, argv: Sequence[str], folder: str, env: Mapping[str, str], sink: Sink
     ) -> None:
         super().__init__(argv, folder, env, sink)
-        self._link = link
+        self._node = node
         self._signals: asyncio.Queue[Item] = asyncio.Queue()
         self._reason = ""
         self.args: dict[str, Any] = {"argv": self.argv, "env": self.env, "bare": False}
@@ -183,7 +182,7 @@ class RemoteProcess(Process):
 
     async def _run(self) -> int:
         try:
-            result = await self._link.node.perform(RunTask.operation, self)
+            result = await self._node.perform(RunTask.operation, self)
         except NotAttached:
             raise NotAttached(
                 f"the other side restarted or detached during {self.argv[0]}, which is not run "

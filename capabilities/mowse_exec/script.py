@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import difflib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from attrs import evolve, frozen
 
 from mowse import UsageError, printable
 from mowse_runtime import read_text
 
-if TYPE_CHECKING:
-    from .utilities import Utility
+from .comments import doubt_about
 
+MAX_MISTAKES = 20  # reported at once; a file with more is probably no job
+SHORTEST_NAME = 5  # letters to which one of EXEC's words may be cut
 MAX_LINE = 500
 MAX_LINES = 50_000
 HERE, THERE = 0, 1
@@ -62,6 +62,9 @@ _REMARK = re.compile(
     r"(?P<end>[\n\v\f])|(?P<comment>![^!]*!)|(?P<space>[^\S\n\v\f]+|[^\s!]\S*)|(?P<unclosed>!)"
 )
 _HASH = "# does not begin a comment: write ! the comment !"
+_TOO_LONG = (
+    f"this line is longer than {MAX_LINE} characters: shorten it, or move the command into a script"
+)
 _UNCLOSED = {
     "!": "this comment is never closed: end it with another !, or quote the ! if it is meant",
     "'": "this ' is never closed: close it on the same line, or write \\'",
@@ -80,7 +83,8 @@ class Line:
     quoted: tuple[bool, ...] = ()
     verb: str = ""
     """One of EXEC's words, a utility's name or PROGRAM; empty if there is no command."""
-    warning: str = ""
+    warnings: tuple[str, ...] = ()
+    mistake: str = ""
 
     @property
     def args(self) -> tuple[str, ...]:
@@ -91,23 +95,58 @@ class Line:
 class Script:
     name: str
     lines: tuple[Line, ...]
+    warnings: tuple[str, ...]
 
 
-def read_job(path: Path | str, data: bytes | None = None) -> str:
-    return read_text(path, data, fallback="latin-1")
+class Checkable(Protocol):
+    """What reading a job needs of a utility."""
+
+    @property
+    def check(self) -> Callable[[Sequence[str]], object] | None: ...
 
 
-def parse(name: str, text: str, utilities: Mapping[str, Utility]) -> Script:
-    """Raises UsageError, naming the line, for anything that could never run."""
+class Mistakes(UsageError):
+    """All that is wrong with a job file. Each of `args` names its line."""
+
+    def __str__(self) -> str:
+        return "; ".join(self.args)
+
+
+def read_job(
+    path: Path | str, data: bytes | None = None, warn: Callable[[str], object] | None = None
+) -> str:
+    return read_text(path, data, "cp1252", warn)
+
+
+def load(name: str, source: Path | bytes, utilities: Mapping[str, Checkable]) -> Script:
+    """Read and parse a file, or its contents. A guess at the encoding is among the warnings."""
+    guesses: list[str] = []
+    label, data = (name, source) if isinstance(source, bytes) else (str(source), None)
+    script = parse(name, read_job(label, data, guesses.append), utilities)
+    named = (name + guess.removeprefix(label) for guess in guesses)
+    return evolve(script, warnings=(*named, *script.warnings))
+
+
+def parse(name: str, text: str, utilities: Mapping[str, Checkable]) -> Script:
+    """Raises Mistakes for anything that could never run."""
     lines: list[Line] = []
-    for line in _split(name, text):
+    mistakes: list[str] = []
+    for count, line in enumerate(_split(text)):
         try:
-            if len(lines) == MAX_LINES:
+            if count == MAX_LINES:
                 raise UsageError(f"a job file holds at most {MAX_LINES} lines: split it with INT")
+            if line.mistake:
+                raise UsageError(line.mistake)
             lines.append(_checked(line, utilities) if line.words else line)
         except UsageError as error:
-            raise UsageError(f"{name}:{line.number}: {error}") from None
-    return Script(name, tuple(lines))
+            mistakes.append(f"{name}:{line.number}: {error}")
+        if count == MAX_LINES or len(mistakes) == MAX_MISTAKES:
+            break
+    if mistakes:
+        raise Mistakes(*mistakes)
+    return Script(
+        name, tuple(lines), tuple(f"{name}:{it}" for line in lines for it in line.warnings)
+    )
 
 
 def spelled(word: str, known: Iterable[str]) -> str | None:
@@ -115,37 +154,54 @@ def spelled(word: str, known: Iterable[str]) -> str | None:
     if not word.isascii():
         return None
     upper = word.upper()
-    found = [it for it in known if it == upper or (len(upper) >= 5 and it.startswith(upper))]
+    found = [
+        it for it in known if it == upper or (len(upper) >= SHORTEST_NAME and it.startswith(upper))
+    ]
     return min(found, key=len, default=None)
 
 
-def _split(name: str, text: str) -> Iterator[Line]:
+def misspelt(word: str, known: Sequence[str], likeness: float) -> str | None:
+    """The known word that this one is nearest to, if any is that much alike (0 to 1)."""
+    try:
+        from difflib import get_close_matches
+    except ImportError:  # a host's Python may have been trimmed
+        return None
+    return next(iter(get_close_matches(word, known, 1, likeness)), None)
+
+
+def _split(text: str) -> Iterator[Line]:
+    """After a line with a mistake, it goes on at the next."""
     text += "\n" if text and not text.endswith("\n") else ""
     at, number = 0, 1
     while at < len(text):
-        start, first, length = at, number, 0
-        words: list[str] = []
-        quoted: list[bool] = []
-        pattern, in_word, warning = _TOKEN, False, ""
-        while token := pattern.match(text, at):
-            at, kind = token.end(), token.lastgroup or ""
+        line, end = _read_line(text, at, number)
+        yield line
+        at, number = end, number + text.count("\n", at, end)
+
+
+def _read_line(text: str, start: int, number: int) -> tuple[Line, int]:
+    """The command at `start`, which is on line `number`, and where the next begins."""
+    at, first, pattern, in_word = start, number, _TOKEN, False
+    written = ""  # with each comment as a space
+    words: list[str] = []
+    quoted: list[bool] = []
+    warnings: list[str] = []
+    try:
+        while (token := pattern.match(text, at)) and (kind := token.lastgroup or "") != "end":
+            at, first = token.end(), first if words else number
             if kind == "unclosed":
                 hashed = quoted[:1] == [False] and words[0].startswith("#")
-                raise UsageError(f"{name}:{number}: {_HASH if hashed else _UNCLOSED[token[0]]}")
-            if kind == "comment" and in_word and re.search(r"\n\s*[^\s!]", token[0]):
-                warning = warning or _runs_on(token[0], number)
-            if not words and kind != "end":
-                first = number
-            number += token[0].count("\n")
-            if kind == "end":
-                break
+                raise UsageError(_HASH if hashed else _UNCLOSED[token[0]])
             if kind == "blind":
                 continue
-            if (length := length + (1 if kind == "comment" else len(token[0]))) > MAX_LINE:
-                raise UsageError(
-                    f"{name}:{number}: this line is longer than {MAX_LINE} characters: "
-                    "shorten it, or move the command into a script"
-                )
+            if kind == "comment":
+                after = text[at : text.index("\n", at)]
+                if doubt := doubt_about(written, token[0][1:-1], after, number):
+                    warnings.append(f"{number}: {doubt}")
+                number += token[0].count("\n")
+            written += " " if kind == "comment" else token[0]
+            if len(written) > MAX_LINE:
+                raise UsageError(_TOO_LONG)
             if kind in ("space", "comment"):
                 in_word = False
                 if quoted == [False] and spelled(words[0], BLIND):
@@ -158,15 +214,12 @@ def _split(name: str, text: str) -> Iterator[Line]:
             piece = token[kind].replace("\0", "")
             words[-1] += re.sub(r'\\([\\"])', r"\1", piece) if kind == "double" else piece
             quoted[-1] |= kind != "plain"
-        yield Line(first, text[start : at - 1], tuple(words), tuple(quoted), warning=warning)
+    except UsageError as error:
+        return Line(number, "", mistake=str(error)), text.index("\n", at) + 1
+    return Line(first, text[start:at], tuple(words), tuple(quoted), "", tuple(warnings)), at + 1
 
 
-def _runs_on(comment: str, number: int) -> str:
-    last = number + comment.count("\n")
-    return f"its ! begins a comment that hides all up to line {last}: quote it if it is meant"
-
-
-def _checked(line: Line, utilities: Mapping[str, Utility]) -> Line:
+def _checked(line: Line, utilities: Mapping[str, Checkable]) -> Line:
     name, literal = line.words[0], line.quoted[0]
     verb = None if literal else spelled(name, FORMS) or spelled(name, utilities)
     if verb is None:
@@ -204,8 +257,8 @@ def _refuse_slip(name: str) -> None:
         raise UsageError(_HASH)
     if name == "cd":
         raise UsageError("cd would change nothing: write CONNECT FOLDER")
-    if name.isupper() and (meant := difflib.get_close_matches(name, ("DRIVE", "CONNECT"), 1, 0.8)):
-        raise UsageError(f'did you mean {meant[0]}? For a program, write "{name}" in quotes')
+    if name.isupper() and (meant := misspelt(name, ("DRIVE", "CONNECT"), 0.8)):
+        raise UsageError(f'did you mean {meant}? For a program, write "{name}" in quotes')
 
 
 def _without_parentheses(line: Line) -> Line:

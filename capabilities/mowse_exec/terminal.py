@@ -17,6 +17,9 @@ from mowse import MowseError
 from .journal import STDERR, Item
 
 Control = Callable[[int, str], Awaitable[object]]
+PROGRESS_WIDTH = 70  # so that it never wraps on 80 columns
+BACKGROUND_POLL = 0.3  # seconds between tries at a keyboard that another job has
+MAX_ANSWER = 100  # bytes kept of a typed line; only STOP means anything
 NO_OPERATOR = "PAUSE needs an answer, and the input has ended: give it a line, or use --background"
 
 
@@ -70,7 +73,7 @@ class Operator:
                 await self._check_input()
         elif "progress" in item:
             if os.isatty(STDERR):
-                await self._write(STDERR, item["progress"][-70:].encode())
+                await self._write(STDERR, item["progress"][-PROGRESS_WIDTH:].encode())
                 self._line_open = True
         else:
             text = item["message"] if "message" in item else f"mowse: {item['note']}"
@@ -151,11 +154,11 @@ def _read_line(fd: int) -> bytes | None:
         except OSError as error:
             if error.errno not in (errno.EIO, errno.EAGAIN) or not os.isatty(fd):
                 return None
-            time.sleep(0.3)  # we are in the background, and the keys are someone else's
+            time.sleep(BACKGROUND_POLL)  # we are in the background, and the keys are someone else's
             continue
         if not byte:
             return line or None
-        line = line[-100:] + byte
+        line = line[-MAX_ANSWER:] + byte
     return line
 
 

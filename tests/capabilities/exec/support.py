@@ -8,7 +8,8 @@ import mowse_bft
 import mowse_exec
 import mowse_run
 from mowse_exec.copying import COPY
-from mowse_exec.job import Job, Request
+from mowse_exec.job import Job
+from mowse_exec.requests import JobRequest
 from mowse_runtime.testing import LineSpec
 
 PLUGINS = {"exec": mowse_exec, "run": mowse_run, "bft": mowse_bft}
@@ -48,7 +49,7 @@ def summary(state, items):
 async def start(folder, text, utilities=None, **options):
     """A job with no session, and the task that gives its summary."""
     known = utilities or {"COPY": COPY}
-    job, items = Job(1, Request(text=text, cwd=str(folder), **options), known), []
+    job, items = Job(1, JobRequest(text=text, cwd=str(folder), **options), known), []
     script = await job.prepare()
 
     async def keep(item):

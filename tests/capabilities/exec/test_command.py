@@ -159,3 +159,23 @@ def test_provisioning_across_a_noisy_line(mowse_rig):
     assert "*** UTILITY PROGRAM ERROR, PROGRAM sh" in (here / "provision.log").read_text()
     assert (there / "app/firmware").read_bytes() == installed
     assert not (there / "staging").exists()
+
+
+def test_doubts_are_said_once_even_of_files_that_appear_later(mowse_rig):
+    root = mowse_rig.root()
+    (root / "job").write_bytes("echo café ".encode() + b"ol\xe9\nINT now\ncp now later\nINT later")
+    (root / "now").write_bytes(b"echo \x80 ! a ! b")
+    done = mowse_rig.mowse("exec", "job")
+    assert done.stdout == "café olé\n€ b\n€ b\n"
+    assert "job:1: the file mixes UTF-8" in done.stderr
+    for name in ("now", "later"):
+        assert done.stderr.count(f"{name}:1: this is not UTF-8") == 1
+        assert done.stderr.count(f"{name}:1: a ! here begins") == 1
+
+
+def test_a_swallowed_command_runs_nothing_and_each_mistake_has_its_line(mowse_rig):
+    (mowse_rig.root() / "keep").touch()
+    job = "find . -type f ! -name keep -print\nfind . -type f ! -name keep -delete\nDRIVE 2"
+    done = mowse_rig.mowse("exec", input=job, check=False)
+    assert done.returncode == 2 and (mowse_rig.root() / "keep").exists()
+    assert [line.split(":")[2] for line in done.stderr.splitlines()] == ["1", "3"]

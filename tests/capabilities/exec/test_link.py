@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+import mowse_exec
 from mowse import Capability, MowseError, System, UsageError
 from mowse_exec.capability import MAX_JOBS
 from tests.capabilities.exec.support import (
@@ -288,3 +289,9 @@ async def test_granted_copies_stay_inside_the_root(mowse_pair, tmp_path):
             assert "outside the root" in (await from_the_host(pair, f"COPY {escape}")).said, escape
         assert (tmp_path / "outside").read_text() == "private"
         assert not (there / "outside").exists() and not (tmp_path / "theirs").exists()
+
+
+async def test_a_misspelt_argument_is_refused(mowse_pair):
+    async with mowse_pair(plugins={"exec": mowse_exec}) as pair:
+        with pytest.raises(UsageError, match="no argument 'stopp'"):
+            await pair.host.invoke("exec.start", {"text": "", "cwd": "/", "stopp": True})

@@ -102,10 +102,67 @@ def test_mistakes_name_their_line(text, complaint):
     assert complaint in str(caught.value)
 
 
-def test_a_stray_mark_that_hides_commands_is_pointed_out():
-    [line] = commands("echo done!\ntouch important\necho ok!\n")
-    assert "hides all up to line 3" in line.warning
-    assert not any(it.warning for it in commands("a! one line !\nb ! two\nlines !\nc!\n! d"))
+@pytest.mark.parametrize(
+    "text",
+    [
+        "find d -type f ! -name keep -print\nfind d -type f ! -name keep -delete",
+        "find d ! -name a ! -name b -delete",
+        "find d ! \\( -name a \\) ! -empty -delete",
+        "/usr/bin/test ! -e a -a ! -e b",
+        "test a != b\nrm x\ntest c != d",
+        "tool ! --fast\ntool ! --slow",
+        "! never closed\nfind d ! -name keep -delete",
+        "echo hi!\nfind d ! -name keep -delete",
+    ],
+)
+def test_marks_that_are_plainly_arguments_are_refused(text):
+    with pytest.raises(UsageError, match=r"^job:1: a ! here begins a comment .* write \\!"):
+        commands(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "echo done!\ntouch important\necho ok!",
+        "echo wait !\ntouch important\necho ok !",
+        "  echo wait !\n  touch important\n  echo ok !",
+        "echo Hello! World!",
+        "echo done!!",
+        "echo a ! b ! c",
+        "a ! first remark\nb ! second remark",
+        "! first remark\n! second remark",
+        "! grep -q x f\nrm f\n! grep -q y f",
+        "!\nrm f\n! remark",
+        "! remark\nrm f\necho done!",
+        "find d ! -name keep -exec echo gone!",
+        "BEGIN wow !\nrm f\nEND wow !",
+    ],
+)
+def test_a_comment_that_may_hide_a_command_or_part_of_one_is_pointed_out(text):
+    [warning] = parse("job", f"ok\n{text}", {}).warnings
+    assert warning.startswith("job:2: a ! here begins a comment that hides")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SAMPLE,
+        (ROOT / "tests/fixtures/exec/TESTC").read_text(),
+        (ROOT / "examples/provision/provision.job").read_text(),
+        "tar cf x y ! -v is too noisy !\nls !short!",
+        "find d !\n! -name x ! only these\n    ! -print",
+        "!\nrm disabled\n!\n! step 1 ! ls",
+        "find d \\! -name a '!' -name b",
+    ],
+)
+def test_real_comments_pass_in_silence(text):
+    assert parse("job", text, {}).warnings == ()
+
+
+def test_every_mistake_is_reported():
+    with pytest.raises(UsageError) as caught:
+        commands("DRIVE 2\nok\na 'b\ncd x\n" + "x" * 501 + "\nok ! open\nDRIVE")
+    assert [it.split(":")[1] for it in caught.value.args] == ["1", "3", "4", "5", "6", "7"]
 
 
 def test_a_log_without_its_keyword_replaces_only_a_log(tmp_path, monkeypatch):
