@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .messages import (
         ATTENTION_MINOR as ATTENTION_MINOR,
         Answer as Answer,
+        AnswerStatus as AnswerStatus,
         PseudoProcess as PseudoProcess,
         Reason as Reason,
         Result as Result,
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     )
 else:
     __getattr__ = lazy_exports(
-        globals(), {"messages": "ATTENTION_MINOR Answer PseudoProcess Reason Result Status"}
+        globals(),
+        {"messages": "ATTENTION_MINOR Answer PseudoProcess Reason Result Status AnswerStatus"},
     )
 
 

@@ -10,16 +10,16 @@ from mowse_npm import Cause, Function
 
 from . import printouts, vtp
 from .characters import Rules
-from .messages import Answer, Reason, Result, Status
+from .messages import Answer, AnswerStatus, Reason, Result
 from .symbols import Named, Order, Task
-from .table import CLEARING, COMPOUND, CONNECTS, Action, State, Step, Symbol
+from .table import CLEARING, COMPOUND, CONNECTS, Action, Step, Symbol, TerminalState
 
 NAME_LENGTH = 12
 REASONS = {Symbol.ATT_2: Reason.INTERRUPT, Symbol.ATT_15: Reason.LINE_WAITING}
 DISCONNECT_CAUSES = {
-    State.PORT_RESERVED: Cause.SC_PROTOCOL_ERROR,
-    State.ERROR: Cause.SC_PROTOCOL_ERROR,
-    State.DATA_TRANSFER: Cause.CONNECT_PROCEDURE_ERROR,
+    TerminalState.PORT_RESERVED: Cause.SC_PROTOCOL_ERROR,
+    TerminalState.ERROR: Cause.SC_PROTOCOL_ERROR,
+    TerminalState.DATA_TRANSFER: Cause.CONNECT_PROCEDURE_ERROR,
 }
 
 
@@ -44,7 +44,7 @@ class Outside(Protocol):
     def session_over(self) -> None:
         """Regret the attention message, if there is one, and end the terminal's programs."""
 
-    def stepping(self, state: State, symbol: Symbol, step: Step) -> None: ...
+    def stepping(self, state: TerminalState, symbol: Symbol, step: Step) -> None: ...
 
     def performing(self, action: Action) -> None: ...
 
@@ -53,7 +53,7 @@ class Actions:
     """Each simple action is the method of its name, and a compound one is its two parts."""
 
     def __init__(self, outside: Outside, rules: Rules, letters: int) -> None:
-        self.state = self.next_state = State.PORT_CLOSED
+        self.state = self.next_state = TerminalState.PORT_CLOSED
         self.queue: deque[Task] = deque()
         self.current: Named | None = None  # the latest process to be named, or to use the terminal
         self.partner: Named | None = None  # the latest to be named or to read: typed lines are its
@@ -96,7 +96,7 @@ class Actions:
         assert self._task.message
         return self._task.message
 
-    def _finish(self, status: Status, characters: int = 0, text: bytes = b"") -> None:
+    def _finish(self, status: AnswerStatus, characters: int = 0, text: bytes = b"") -> None:
         message, self.active = self.active, None
         assert message
         self.queue = deque(task for task in self.queue if task.message is not message)
@@ -137,11 +137,11 @@ class Actions:
         symbol = self._task.symbol
         if symbol in (Symbol.SC_CONN, Symbol.SC_ERROR):
             cause = Cause.SC_PROTOCOL_ERROR
-        elif symbol in CONNECTS and self.state is State.DATA_TRANSFER:
+        elif symbol in CONNECTS and self.state is TerminalState.DATA_TRANSFER:
             cause = Cause.PARAMETERS_NOT_ACCEPTABLE
         elif symbol in CONNECTS:
             cause = Cause.UNEXPECTED_VTP_CONNECT
-        elif self.state < State.IDLE:
+        elif self.state < TerminalState.IDLE:
             cause = Cause.CONNECT_PROCEDURE_ERROR
         else:
             cause = Cause.CLEAR_PROCEDURE_ERROR
@@ -204,7 +204,7 @@ class Actions:
         self._message().answer(Answer())
 
     def answer_appl_disconnected(self) -> None:
-        self._message().answer(Answer(status=Status.DISCONNECTED))
+        self._message().answer(Answer(status=AnswerStatus.DISCONNECTED))
 
     def answer_illegal_message(self) -> None:
         self._message().answer(Answer(Result.UNINTELLIGIBLE))
@@ -216,33 +216,35 @@ class Actions:
         self.partner, self._typed = self.current, b""
 
     def receive_and_convert_input(self) -> None:
-        if self._fits(len(self._task.data)):
-            self._typed += self._converted()
+        text, exact = self._task.data, bool(self.active and self.active.exact)
+        if self._fits(len(text)) and (self._rules.passes(text) or not exact):
+            self._typed += text if exact else self._converted()
             self.next_state = self.state
 
     def finish_input(self) -> None:
         if self._fits(1):
-            self._finish(Status.OK, len(self._typed) + 1, self._typed + b"\n")
+            self._finish(AnswerStatus.OK, len(self._typed) + 1, self._typed + b"\n")
             self._print(printouts.RECEIPT)
         else:
             self.perform(Action.FINISH_INPUT_AFTER_ERROR)
 
     def finish_input_after_error(self) -> None:
+        avoidable = self.active and self.active.exact and not self._rules.transparent
         self.perform(Action.ANSWER_INPUT_0_BYTES)
-        self._print(printouts.SKIPPED)
+        self._print(printouts.SKIPPED + (printouts.NEEDS_TRANSPARENT if avoidable else b""))
 
     def answer_input_0_bytes(self) -> None:
-        self._finish(Status.TIMER)
+        self._finish(AnswerStatus.TIMER)
         if self.next_state in CLEARING:  # the manual's action 21 omits what its 2.3.3 promises
             self._print(printouts.SKIPPED)
 
     def answer_input_att_reserved_and_clear(self) -> None:
-        self._finish(Status.ATTENTION)
+        self._finish(AnswerStatus.ATTENTION)
         self.perform(Action.SEND_CLEAR)
         self.perform(Action.SEND_ATT_MESSAGE_RESERVED)
 
     def answer_input_disconnected(self) -> None:
-        self._finish(Status.DISCONNECTED)
+        self._finish(AnswerStatus.DISCONNECTED)
 
     # Output
 
@@ -260,13 +262,13 @@ class Actions:
             self.queue.append(self._task)
             self.next_state = self.state
         else:
-            self._finish(Status.OK, self._sent)
+            self._finish(AnswerStatus.OK, self._sent)
 
     def answer_output_ok(self) -> None:
-        self._finish(Status.OK, self._sent)
+        self._finish(AnswerStatus.OK, self._sent)
 
     def answer_output_att_2(self) -> None:
-        self._finish(Status.ATTENTION, self._sent)
+        self._finish(AnswerStatus.ATTENTION, self._sent)
 
     answer_output_disconnected = answer_input_disconnected
 

@@ -7,7 +7,9 @@ import contextlib
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from attrs import Factory, field, frozen, validators
 
 from mowse import (
     AlreadyActive,
@@ -21,6 +23,7 @@ from mowse import (
     minor,
     operation,
 )
+from mowse_runtime import read_request
 
 from .messages import OPERATION_MINOR
 from .settings import Settings, read_parameters
@@ -29,8 +32,19 @@ if TYPE_CHECKING:
     from .mapper import Mapper
 
 ON_LOADING = ("terms", "first", "letters", "recmask1", "recmask2", "delay", "waitatt")
-MAX_UNSAID = 100_000
-LAST_WORDS = 1.0  # seconds for a caller to take them, when the node is ending
+MAX_WAITING_LINES = 100_000
+FLUSH_TIMEOUT = 1.0  # seconds for a caller to take those lines, when the node is ending
+
+
+@frozen(kw_only=True)
+class ServeRequest:
+    """The arguments of `smm.serve`. The folder and the environment are by default the node's."""
+
+    settings: dict[str, Any]
+    cwd: str = ""
+    env: dict[str, str] = Factory(dict)
+    script: Any = field(default="", validator=validators.instance_of(str))  # it may hold a NUL
+    script_name: str = "script"
 
 
 class Smm(Capability):
@@ -92,32 +106,29 @@ class Smm(Capability):
             raise Refused("SMM is not running")
         return (await self._mapper.operate(message.source, message.data)).encode()
 
-    @operation("smm.serve")
-    async def serve(self, call: Call) -> None:
+    @operation("smm.serve", ServeRequest)
+    async def serve(self, call: Call, request: ServeRequest) -> None:
         """Run until the caller sends any item, or the pseudonet's `script` ends.
 
-        Takes `settings`, and optionally `cwd`, `env`, `script` and `script_name`. Gives items
-        with a `line` of output or a `note`.
+        Gives items with a `line` of output or a `note`.
         """
         from .script import parse
 
         if self._claimed:
             raise AlreadyActive("this session has an SMM already: stop it, or use --alone")
         self._claimed, patience = True, None
-        args, output = call.args, _Output(call)
+        output = _Output(call)
         tasks: list[asyncio.Future[object]] = [asyncio.ensure_future(call.receive())]
         sending = asyncio.ensure_future(output.pass_on())
         try:
-            settings = Settings().changed(args["settings"])
-            script = parse(
-                args.get("script", ""), settings.terms, args.get("script_name", "script")
-            )
-            cwd = Path(args.get("cwd") or self.node.root)
-            mapper = self._map(settings, output.say, output.warn, cwd, args.get("env", {}))
+            settings = read_request(Settings, request.settings)
+            script = parse(request.script, settings.terms, request.script_name)
+            cwd = Path(request.cwd or self.node.root)
+            mapper = self._map(settings, output.say, output.warn, cwd, request.env)
             tasks.append(asyncio.ensure_future(mapper.run(script)))
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         except asyncio.CancelledError:
-            patience = LAST_WORDS
+            patience = FLUSH_TIMEOUT
             raise
         finally:
             for task in tasks:
@@ -142,7 +153,7 @@ class _Output:
         self._dropped, self._finished = 0, False
 
     def say(self, line: str, key: str = "line") -> None:
-        if len(self._items) < MAX_UNSAID:
+        if len(self._items) < MAX_WAITING_LINES:
             self._items.append({key: line})
             self._ready.set()
         else:

@@ -19,6 +19,10 @@ class Rules(NamedTuple):
     line: int
     transparent: bool
 
+    def passes(self, text: bytes) -> bool:
+        """Whether this input gets through unchanged. A DEL would, but no screen shows one."""
+        return text.translate(self.inward) == text and b"\x7f" not in text
+
     def convert(self, text: bytes, condition: bool) -> tuple[bytes, bool]:
         """Convert input. While `condition` holds capitals become small; a small letter ends it."""
         text = text.translate(self.inward)

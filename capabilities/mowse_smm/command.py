@@ -20,6 +20,7 @@ from mowse_runtime import AsyncClient, Client, CommandContext, Node, read_text, 
 from .records import HEADER, MAX_RECORDS, RECORD, listing
 from .settings import PARAMETERS, RANGES, Settings, is_parameter, read_parameters
 
+MAX_SCRIPT = 1 << 20
 Item = dict[str, Any] | bytes
 
 
@@ -74,9 +75,9 @@ def smm(
     settings = _settings(context.plugins.settings(Settings), list(words), options, bool(script))
     args = {"settings": attrs.asdict(settings), "cwd": os.getcwd(), "env": dict(os.environ)}
     if settings.pseudonet:
-        typed = None if script else sys.stdin.buffer.read((1 << 20) + 1)
+        typed = None if script else sys.stdin.buffer.read(MAX_SCRIPT + 1)
         name = script or "standard input"
-        args |= {"script": read_text(name, typed, "latin-1"), "script_name": name}
+        args |= {"script": read_text(name, typed, "cp1252"), "script_name": name}
     remote = any(target.startswith(":") for target in settings.capability.values())
     if alone and (session or remote):
         raise UsageError("--session and a :capability need a session: leave out --alone")

@@ -6,9 +6,10 @@ import codecs
 import re
 
 from .messages import MAX_TEXT
-from .scroll import ESCAPE, Note, ScrollTerminal
+from .scroll import ESCAPE, ScrollTerminal
 
 KEY = re.compile(r"\x1b\[[0-?]*[@-~]|\x1bO[A-DFHP-S](?=\x1b|$)|\r\n|.", re.DOTALL)
+TAIL_LINES, TAIL_BYTES = 8, 200  # enough of the waiting lines, and of each, to fill a row
 HELP = "Esc, then a name: talk to that process. Ctrl-C: interrupt it. Ctrl-D: leave"
 
 
@@ -17,15 +18,16 @@ class Keyboard:
         self.line = ""
         self.leaving = False
         self._terminal = terminal
-        self._decoder = codecs.getincrementaldecoder("utf-8-sig")("replace")
-        self._after_return = self._overlong = False
+        self._decoder = codecs.getincrementaldecoder("utf-8-sig")("surrogateescape")
+        self._after_return = False
+        self._fault = ""  # why the line cannot be sent
 
     @property
     def tail(self) -> str:
         """The last of what has been typed and not sent."""
-        waiting = list(self._terminal.waiting)[-8:]
+        waiting = list(self._terminal.waiting)[-TAIL_LINES:]
         texts = (
-            "<esc>" if it is ESCAPE else it[-200:].decode(errors="ignore") + "<nl>"
+            "<esc>" if it is ESCAPE else it[-TAIL_BYTES:].decode(errors="ignore") + "<nl>"
             for it in waiting
         )
         return "".join(texts) + self.line
@@ -38,13 +40,15 @@ class Keyboard:
 
     def finish(self, now: float) -> None:
         """The input has ended, perhaps in the middle of a line."""
-        if self.line:
+        for key in self._decoder.decode(b"", final=True):
+            self._press(key, now)
+        if self.line or self._fault:
             self._press("\n", now)
 
     def _press(self, key: str, now: float) -> None:
         terminal = self._terminal
-        if key in ("\r", "\n", "\r\n") and self._overlong:
-            terminal.events.append(Note(f"not sent: a line of over {MAX_TEXT} characters"))
+        if key in ("\r", "\n", "\r\n") and self._fault:
+            terminal.refuse(self._fault)
         elif key in ("\r", "\n", "\r\n"):
             terminal.enter(self.line.encode(), now)
         elif key == "\x1b":
@@ -53,7 +57,7 @@ class Keyboard:
             terminal.interrupt()
         elif key != "\x15":
             return self._edit(key)
-        self.line, self._overlong = "", False
+        self.line = self._fault = ""
         return None
 
     def _edit(self, key: str) -> None:
@@ -69,6 +73,10 @@ class Keyboard:
         elif key == "\x18":
             self._terminal.clear()
         elif len(self.line) >= MAX_TEXT:
-            self._overlong = True
+            self._fault = f"a line of over {MAX_TEXT} characters"
+        elif "\udc80" <= key <= "\udcff":
+            self._fault = (
+                "a line that is not UTF-8: set the terminal to UTF-8, or convert the input"
+            )
         elif len(key) == 1 and (key == "\t" or " " <= key < "\x7f" or key >= "\xa0"):
             self.line += key

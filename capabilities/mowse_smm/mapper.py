@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import os
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
 
 from mowse import Address, Capability, NoSuchCapability, Right, UsageError
-from mowse_npm import Port, open_port, split_line
+from mowse_npm import Port
 
 from .actions import NAME_LENGTH
-from .messages import INPUT, MAX_TEXT, OUTPUT, Answer, Request, Result, halfwords
+from .messages import INPUT, MAX_TEXT, OUTPUT, Answer, Result, TerminalRequest, halfwords
+from .network import Network
 from .peers import Peer
 from .probes import Probes
-from .pseudonet import Pseudonet, PseudoPort
+from .programs import ProgramContext
+from .pseudonet import PseudoPort
 from .records import RECORD, SEGMENT, RecordFile
 from .script import Command
 from .settings import PARAMETERS, Settings, spell
 from .station import Station
-from .table import State
+from .table import TerminalState
 
 RIGHTS = {INPUT: (Right.READ, "read a line from"), OUTPUT: (Right.WRITE, "write on")}
-FLUSH_AFTER = 0.2
+FLUSH_AFTER = 0.2  # seconds that test records gather, to be written together
 
 
 class Mapper:
@@ -39,15 +40,9 @@ class Mapper:
         cwd: Path,
         env: dict[str, str],
     ) -> None:
-        self.settings, self.warn, self.cwd, self.env = settings, warn, cwd, env
+        self.settings, self.warn, self.cwd = settings, warn, cwd
         self._owner, self._say = owner, say
-        self._pseudonet = Pseudonet(say) if settings.pseudonet else None
-        if not settings.line and not settings.pseudonet:
-            raise UsageError("SMM needs the port module's ADDRESS, or address in [plugin.smm]")
-        self._module, self._port_name = split_line(settings.line or "unix:npm", "smm")
-        if self._module.path:
-            self._module = self._module._replace(path=os.path.join(cwd, self._module.path))
-        self.commands = {name.lower(): command for name, command in settings.process.items()}
+        self._network = Network(settings, cwd, say, warn)
         here = owner.kernel.system
         self.peers = {
             name.lower(): Peer(
@@ -60,12 +55,14 @@ class Mapper:
             for name, it in settings.capability.items()
         }
         self.probes = Probes(settings, say)
-        self.closing = False
-        stations = (Station(self, index) for index in range(1, settings.terms + 1))
+        context = ProgramContext(cwd, env, settings.transparent, self.spawn, warn)
+        stations = (
+            Station(index, settings, self._network, self.probes, self.peers, context)
+            for index in range(1, settings.terms + 1)
+        )
         self._stations = {station.number: station for station in stations}
         self._tasks: set[asyncio.Task[None]] = set()
         self._ports: list[Port | PseudoPort] = []  # those that the close-down has closed
-        self._trouble: str | None = None
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._owner.spawn(work)
@@ -83,7 +80,8 @@ class Mapper:
                 await self._start_records()
             for station in self._stations.values():
                 station.terminal.start()
-            await (self._pseudonet.play(script) if self._pseudonet else asyncio.Event().wait())
+            pseudonet = self._network.pseudonet
+            await (pseudonet.play(script) if pseudonet else asyncio.Event().wait())
         finally:
             self.close_down()
             await asyncio.gather(
@@ -95,9 +93,9 @@ class Mapper:
 
     def close_down(self) -> None:
         """Close every port, which answers every message and ends every program."""
-        if self.closing:
+        if self._network.closing:
             return
-        self.closing = True
+        self._network.closing = True
         self._say("closing down")
         tasks = list(self._tasks)
         for station in self._stations.values():
@@ -109,31 +107,13 @@ class Mapper:
         for task in tasks:
             task.cancel()
 
-    # The network
-
-    async def open_port(self) -> Port | PseudoPort:
-        if self._pseudonet:
-            return await self._pseudonet.open_port()
-        mask = self.settings.recmask1 << 16 | self.settings.recmask2
-        return await open_port(self._module, self._port_name, mask)
-
-    def network_is(self, trouble: str) -> None:
-        """Say once that the ports cannot be opened, and once that they all are."""
-        if trouble and not self._trouble:
-            self.warn(f"{trouble}; SMM keeps trying")
-        elif trouble or self._trouble == "" or not all(s.port for s in self._stations.values()):
-            return
-        elif not self._pseudonet:
-            self.warn(f"terminals can call {self._module}#{self._port_name}")
-        self._trouble = trouble
-
     # Processes
 
     async def operate(self, source: Address, data: bytes) -> Answer:
         """A capability's message to a pseudo process."""
-        request, sender = Request.decode(data), self._sender(source)
+        request, sender = TerminalRequest.decode(data), self._sender(source)
         station = self._stations.get(request.terminal)
-        if station is None or self.closing:
+        if station is None or self._network.closing:
             return Answer(Result.DOES_NOT_EXIST)
         if len(request.text) > MAX_TEXT:
             return Answer(Result.UNINTELLIGIBLE)
@@ -159,8 +139,10 @@ class Mapper:
 
     def describe(self) -> str:
         """The state of each terminal that has a session, and a count of the others."""
-        busy = [it for it in self._stations.values() if it.terminal.state > State.PORT_RESERVED]
-        closed = sum(station.port is None for station in self._stations.values())
+        busy = [
+            it for it in self._stations.values() if it.terminal.state > TerminalState.PORT_RESERVED
+        ]
+        closed = len(self._stations) - self._network.open_ports
         free = len(self._stations) - len(busy) - closed
         states = [f"{station.name} {station.terminal.state.name.lower()}" for station in busy]
         return ", ".join([*states, f"{free} free", f"{closed} waiting for the port module"])

@@ -23,11 +23,14 @@ class Result(IntEnum):
     DOES_NOT_EXIST = 5
 
 
-class Status(IntEnum):
+class AnswerStatus(IntEnum):
     OK = 0
     TIMER = 1 << 21
     ATTENTION = 1 << 16
     DISCONNECTED = 1 << 4
+
+
+Status = AnswerStatus  # the name in 0.1.0
 
 
 class Reason(IntEnum):
@@ -44,7 +47,7 @@ def _unpack(layout: struct.Struct, data: bytes) -> tuple[int, ...]:
     return layout.unpack_from(data)[1:]
 
 
-class Request(NamedTuple):
+class TerminalRequest(NamedTuple):
     """An operation for smm`terminal`. `size` is how many characters an input may bring."""
 
     terminal: int
@@ -56,7 +59,7 @@ class Request(NamedTuple):
         return REQUEST.pack(VERSION, self.terminal, self.operation, self.size) + self.text
 
     @classmethod
-    def decode(cls, data: bytes) -> Request:
+    def decode(cls, data: bytes) -> TerminalRequest:
         terminal, operation, size = _unpack(REQUEST, data)
         return cls(terminal, operation, size, data[REQUEST.size :])
 
@@ -65,13 +68,13 @@ class Answer(NamedTuple):
     """`characters` were transferred. An input's line, with its NL, is `text`."""
 
     result: int = Result.NORMAL
-    status: int = Status.OK
+    status: int = AnswerStatus.OK
     characters: int = 0
     text: bytes = b""
 
     @property
     def ok(self) -> bool:
-        return self.result == Result.NORMAL and self.status == Status.OK
+        return self.result == Result.NORMAL and self.status == AnswerStatus.OK
 
     @property
     def halfwords(self) -> int:
@@ -125,7 +128,7 @@ class PseudoProcess:
         return await self.perform(OUTPUT, text=text.encode() if isinstance(text, str) else text)
 
     async def perform(self, operation: int, size: int = 0, text: bytes = b"") -> Answer:
-        request = Request(self.number, operation, size, text).encode()
+        request = TerminalRequest(self.number, operation, size, text).encode()
         return Answer.decode(
             await self.user.request(self.smm, OPERATION_MINOR, request, timeout=None)
         )

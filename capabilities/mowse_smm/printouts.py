@@ -8,6 +8,10 @@ RECEIPT = b"\n"
 ATT = b"\natt "
 FROM, TO = b"\nfrom %b\n", b"\nto %b\n"
 SKIPPED = b"\nlast inputline skipped\n"
+NEEDS_TRANSPARENT = (
+    b"a tilde, a caret, a character outside ASCII or over 149 characters "
+    b"need mowse smm --transparent\n"
+)
 ILLEGAL, UNKNOWN = b"illegal\n", b"unknown\n"
 NO_ANSWER, UNNORMAL = b"no answer\n", b"unnormal\n"
 RESULTS: dict[int | None, bytes] = {

@@ -10,10 +10,10 @@ from mowse import printable
 from mowse_npm import LETTER_SIZE, Frame, Function, Operation
 
 from .messages import Answer, halfwords
-from .records import Kind, RecordFile
+from .records import RecordFile, RecordKind
 from .settings import Settings
 from .symbols import Order, Task
-from .table import Action, State, Step, Symbol
+from .table import Action, Step, Symbol, TerminalState
 
 NAMES = {
     kind: {int(member): member.name.lower() for member in kind} for kind in (Operation, Function)
@@ -32,7 +32,7 @@ class Probes:
     def _name(self, port: int) -> str:
         return f"smm{self._settings.first + port - 1}"
 
-    def _record(self, port: int, kind: Kind, *words: int) -> None:
+    def _record(self, port: int, kind: RecordKind, *words: int) -> None:
         if self.records:
             self.records.add(kind, words, 2 + 2 * port, time.monotonic() - self._began)
             self.on_record()
@@ -48,29 +48,29 @@ class Probes:
             self._say("".join(row).rstrip())
 
     def step(
-        self, port: int, state: State, symbol: Symbol, step: Step, queue: Iterable[Task]
+        self, port: int, state: TerminalState, symbol: Symbol, step: Step, queue: Iterable[Task]
     ) -> None:
-        self._record(port, Kind.MAIN_LOOP, state, symbol, *step)
+        self._record(port, RecordKind.MAIN_LOOP, state, symbol, *step)
         if self._settings.log:
             waiting = " ".join(task.symbol.name for task in queue)
             text = f"{state.name} + {symbol.name} -> {step.action.name} / {step.state.name}"
             self._say(f"log {self._name(port)}: {text} [{waiting}]".lower())
 
     def perform(self, port: int, action: Action) -> None:
-        self._record(port, Kind.PERFORM, action)
+        self._record(port, RecordKind.PERFORM, action)
 
     def to_network(self, port: int, operation: int, function: int = 0, data: bytes = b"") -> None:
         number, size = next(self._numbers), halfwords(len(data))
         if operation == Operation.SEND:
-            self._record(port, Kind.SEND_OUTPUT, size, halfwords(LETTER_SIZE), function)
-        self._record(port, Kind.SEND_MESSAGE, size, operation << 12 | function, port, number)
+            self._record(port, RecordKind.SEND_OUTPUT, size, halfwords(LETTER_SIZE), function)
+        self._record(port, RecordKind.SEND_MESSAGE, size, operation << 12 | function, port, number)
         if self._settings.trace:
             what = _described(operation, function)
             self._trace(f"message ({number}) {self._name(port)} to npm: {what}", data)
 
     def from_network(self, port: int, frame: Frame) -> None:
         if frame.operation == Operation.CLOSE:
-            self._record(port, Kind.STATUS, sum(frame.data))
+            self._record(port, RecordKind.STATUS, sum(frame.data))
         if self._settings.trace:
             what = _described(frame.operation, frame.function)
             data = frame.data if frame.operation != Operation.SEND else b""
@@ -99,8 +99,12 @@ class Probes:
     def answer(self, port: int, number: int, message: Order, answer: Answer) -> None:
         if message.symbol is Symbol.INPUT_MESSAGE:
             ok = int(answer.ok)
-            self._record(port, Kind.ANSWER_INPUT, answer.halfwords, ok, 0, number * ok)
-        self._record(port, Kind.SEND_ANSWER, answer.halfwords, answer.status, answer.result, number)
+            self._record(
+                port, RecordKind.ANSWER_INPUT, answer.halfwords, ok, 0, number if ok else 0
+            )
+        self._record(
+            port, RecordKind.SEND_ANSWER, answer.halfwords, answer.status, answer.result, number
+        )
         if self._settings.trace:
             words = (
                 f"result {answer.result:d}, status {answer.status:d}, {answer.halfwords} halfwords"

@@ -99,7 +99,7 @@ class Pseudonet:
             lambda: port.answers.empty() or port.closed, command, "SMM is not reading"
         )
 
-    async def _until(self, condition: Callable[[], object], command: Command, trouble: str) -> None:
+    async def _until(self, condition: Callable[[], object], command: Command, problem: str) -> None:
         async def wait() -> None:
             while not condition():
                 self._changed.clear()
@@ -108,4 +108,4 @@ class Pseudonet:
         try:
             await within(wait(), PATIENCE)
         except asyncio.TimeoutError:
-            raise MowseError(f"{command.where}: {trouble}") from None
+            raise MowseError(f"{command.where}: {problem}") from None

@@ -12,17 +12,18 @@ from pathlib import Path
 
 from mowse import UsageError
 
-from .table import Action, State, Symbol
+from .table import Action, Symbol, TerminalState
 
 MAGIC, VERSION = b"SMMTEST", 1
 HEADER = struct.Struct(">7sBQQ")  # then the capacity, and how many records have been written
 RECORD = 24
+TICKS = 10_000  # of a record's clock, in a second
 SEGMENT = 768  # bytes in a segment of an RC8000 disc
 MAX_RECORDS = 10_000_000
 MAX_PENDING = 200_000
 
 
-class Kind(IntEnum):
+class RecordKind(IntEnum):
     MAIN_LOOP = 1025
     ANSWER_INPUT = 1026
     SEND_OUTPUT = 1027
@@ -33,13 +34,13 @@ class Kind(IntEnum):
 
 
 FIELDS: dict[int, tuple[str | type[IntEnum], ...]] = {
-    Kind.MAIN_LOOP: (State, Symbol, Action, State),
-    Kind.ANSWER_INPUT: ("halfwords", "ok", "", "message"),
-    Kind.SEND_OUTPUT: ("halfwords", "most", "mode"),
-    Kind.STATUS: ("status",),
-    Kind.PERFORM: (Action,),
-    Kind.SEND_MESSAGE: ("halfwords", "operation", "port", "message"),
-    Kind.SEND_ANSWER: ("halfwords", "status", "result", "message"),
+    RecordKind.MAIN_LOOP: (TerminalState, Symbol, Action, TerminalState),
+    RecordKind.ANSWER_INPUT: ("halfwords", "ok", "", "message"),
+    RecordKind.SEND_OUTPUT: ("halfwords", "most", "mode"),
+    RecordKind.STATUS: ("status",),
+    RecordKind.PERFORM: (Action,),
+    RecordKind.SEND_MESSAGE: ("halfwords", "operation", "port", "message"),
+    RecordKind.SEND_ANSWER: ("halfwords", "status", "result", "message"),
 }
 
 
@@ -62,9 +63,9 @@ class RecordFile:
             os.close(self._fd)
             raise
 
-    def add(self, kind: Kind, words: tuple[int, ...], coroutine: int, seconds: float) -> None:
+    def add(self, kind: RecordKind, words: tuple[int, ...], coroutine: int, seconds: float) -> None:
         numbers = (kind, *(*words, 0, 0, 0)[:4], coroutine)
-        clock = int(seconds * 10000).to_bytes(6, "big")
+        clock = int(seconds * TICKS).to_bytes(6, "big")
         self._pending.append(b"".join((n & 0xFFFFFF).to_bytes(3, "big") for n in numbers) + clock)
 
     def flush(self) -> None:
@@ -108,7 +109,7 @@ def listing(data: bytes, name: str) -> Iterator[str]:
         fields = map(_field, FIELDS.get(kind, ("word",) * 4), words)
         text = " ".join(filter(None, fields))
         clock = (high << 24 | low) / 10000
-        yield f"{clock:.4f} terminal {coroutine // 2 - 1} {_field(Kind, kind)}: {text}"
+        yield f"{clock:.4f} terminal {coroutine // 2 - 1} {_field(RecordKind, kind)}: {text}"
 
 
 def _field(kind: str | type[IntEnum], word: int) -> str:

@@ -8,7 +8,8 @@ import re
 from mowse import width
 
 CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-LEAST_ROOM = 12
+LEAST_ROOM = 12  # columns; with fewer left, typing starts on a new line
+TAB = 8
 
 
 class Screen:
@@ -55,6 +56,7 @@ class Screen:
     def _write(self, text: str) -> None:
         self._out.append(text)
         _, newline, last = text.rpartition("\n")
-        self._column *= not newline
+        if newline:
+            self._column = 0
         for character in last:
-            self._column += 8 - self._column % 8 if character == "\t" else width(character)
+            self._column += TAB - self._column % TAB if character == "\t" else width(character)

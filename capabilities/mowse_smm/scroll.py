@@ -15,6 +15,7 @@ from .vtp import Control, Eom, Signal
 
 CONNECT = vtp.Connect(((vtp.MODE, vtp.SCROLL, vtp.SCROLL), (vtp.ALPHABET, 0, 1)))
 ESCAPE = None  # among the lines that wait
+NEEDS_TRANSPARENT = "a tab or a character outside ASCII needs mowse smm --transparent"
 
 
 class Show(NamedTuple):
@@ -69,6 +70,7 @@ class ScrollTerminal:
         self.events: deque[Letter | Telegram | Show | Note | Bell | Barrier] = deque()
         self.waiting: deque[bytes | None] = deque()
         self.phase, self.transparent, self.turn = Phase.CONNECTING, False, False
+        self.refused = 0  # lines that either end could not pass on as they were typed
         self._patience = patience
         self._progress = 0.0  # when the first of the waiting lines began to wait
         self._announced = False  # SMM has been told that a line is waiting
@@ -119,9 +121,13 @@ class ScrollTerminal:
                 self.waiting.popleft()
         if self.phase is not Phase.WORKING or self._unconfirmed:
             return
-        while self.waiting and self.waiting[0] is ESCAPE:
+        while self.waiting and ((line := self.waiting[0]) is ESCAPE or not self._can_carry(line)):
             self.waiting.popleft()
-            self._wants_att, self._progress = True, now
+            self._progress = now
+            if line is ESCAPE:
+                self._wants_att = True
+            else:
+                self.refuse(f"{NEEDS_TRANSPARENT}: {line.decode(errors='replace')}")
         if self._wants_att:
             if not self._asked_att:
                 self._asked_att, self.turn, self._announced = True, False, False
@@ -133,14 +139,20 @@ class ScrollTerminal:
             self._announced = True
             self._send(Signal.ATT_15)
 
+    def refuse(self, reason: str) -> None:
+        """Say that a line is not sent."""
+        self.refused += 1
+        self.events.append(Note(f"not sent: {reason}"))
+
+    def _can_carry(self, line: bytes) -> bool:
+        return self.transparent or (line.isascii() and b"\t" not in line)
+
     def _send(self, what: Signal | Control) -> None:
         self.events.append(Telegram(what) if isinstance(what, Signal) else Letter(what.value))
         if what is Control.CLEAR_MARK:
             self.events.append(Barrier())
 
     def _send_line(self, line: bytes) -> None:
-        if not self.transparent:  # these would be illegal, or become other characters
-            line = line.decode(errors="replace").expandtabs().encode("ascii", "replace")
         self.events.append(Show(line))
         size = vtp.LONGEST_SEGMENT
         for at in range(0, len(line) or 1, size):
@@ -169,6 +181,8 @@ class ScrollTerminal:
 
     def _text(self, text: bytes, turn: bool) -> None:
         self.events.append(Show(text))
+        if self._unconfirmed and text.startswith(printouts.SKIPPED):
+            self.refused += 1
         self._unconfirmed = False
         if self._asked_att and (text, turn) == (printouts.ATT, True):
             self._wants_att = self._asked_att = False

@@ -126,4 +126,6 @@ def _names() -> str:
 
 
 def spell(name: str, value: object) -> str:
-    return f"{name}.{('no', 'yes')[value] if isinstance(value, bool) else value}"
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    return f"{name}.{value}"

@@ -161,4 +161,6 @@ class Sitting:
         self._heard += self._now() - began  # a slow reader of ours is not their silence
         if over and not terminal.settled:
             raise MowseError("no process took the rest of the input: start it with Esc and a name")
+        if over and terminal.refused:
+            raise MowseError(f"{terminal.refused} of the input's lines could not be passed on")
         return not (over or self._keyboard.leaving)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from typing import TYPE_CHECKING
+import contextlib
+from collections.abc import Mapping
 
 from mowse import LineError
 from mowse_npm import Function, Operation, Port
@@ -11,38 +12,46 @@ from mowse_runtime import within
 
 from . import printouts
 from .characters import MANUAL, TRANSPARENT
-from .messages import Answer, Attention, Reason, Request
+from .messages import Answer, Attention, Reason, TerminalRequest
+from .network import Network
 from .peers import Peer
-from .programs import Program
+from .probes import Probes
+from .programs import Program, ProgramContext
 from .pseudonet import PseudoPort
-from .settings import PSEUDO_PROCESS
+from .settings import PSEUDO_PROCESS, Settings
 from .symbols import Named, Order
-from .table import Action, State, Step, Symbol
+from .table import Action, Step, Symbol, TerminalState
 from .terminal import Terminal
 
-if TYPE_CHECKING:
-    from .mapper import Mapper
-
-FIRST_RETRY = 0.1
+FIRST_RETRY = 0.1  # seconds; it doubles up to the parameter `delay`
 
 
 class Station:
     """The `Outside` of its terminal. `index` counts the terminals from 1."""
 
-    def __init__(self, mapper: Mapper, index: int) -> None:
-        settings = mapper.settings
-        self.mapper, self.index, self.number = mapper, index, settings.first + index - 1
+    def __init__(
+        self,
+        index: int,
+        settings: Settings,
+        network: Network,
+        probes: Probes,
+        peers: Mapping[str, Peer],
+        context: ProgramContext,
+    ) -> None:
+        self.index, self.number = index, settings.first + index - 1
         self.name = f"smm{self.number}"
         self.terminal = Terminal(
             self, TRANSPARENT if settings.transparent else MANUAL, settings.letters
         )
         self.port: Port | PseudoPort | None = None
-        self._probes = mapper.probes
+        self._settings, self._network, self._probes = settings, network, probes
+        self._peers, self._context = peers, context
+        self._commands = {name.lower(): command for name, command in settings.process.items()}
         self._programs: dict[str, Program] = {}
         self._attending: asyncio.Task[None] | None = None
         self._was_open = False
 
-    def ask(self, sender: Named, request: Request) -> asyncio.Future[Answer]:
+    def ask(self, sender: Named, request: TerminalRequest) -> asyncio.Future[Answer]:
         """Send the pseudo process a message."""
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
 
@@ -51,7 +60,7 @@ class Station:
             if not future.done():
                 future.set_result(answer)
 
-        message = Order(sender, request, answered)
+        message = Order(sender, request, answered, exact=isinstance(sender, Program))
         number = self._probes.order(self.index, message)
         self.terminal.order(message)
         return future
@@ -59,8 +68,8 @@ class Station:
     # The network
 
     def open_port(self) -> None:
-        if not self.mapper.closing:
-            self.mapper.spawn(self._carry())
+        if not self._network.closing:
+            self._context.spawn(self._carry())
 
     async def _open(self) -> Port | PseudoPort:
         pause = FIRST_RETRY
@@ -68,18 +77,15 @@ class Station:
             await asyncio.sleep(pause)
         while True:
             self._probes.to_network(self.index, Operation.OPEN)
-            try:
-                return await self.mapper.open_port()
-            except LineError as error:
-                self.mapper.network_is(str(error))
+            with contextlib.suppress(LineError):
+                return await self._network.open_port()
             await asyncio.sleep(pause)
-            pause = min(2 * pause, self.mapper.settings.delay / 10)
+            pause = min(2 * pause, self._settings.delay / 10)
 
     async def _carry(self) -> None:
         port = self.port = await self._open()
         self._was_open = True
         self.post(Function.EVENT)
-        self.mapper.network_is("")
         try:
             while self.port is port:
                 frame = await port.read()
@@ -92,7 +98,7 @@ class Station:
         port, self.port = self.port, None
         if port:
             self._probes.to_network(self.index, Operation.CLOSE)
-            port.close()
+            self._network.close_port(port)
 
     def post(self, function: Function, count: int = 1) -> None:
         if self.port:
@@ -112,10 +118,11 @@ class Station:
         if not name:
             alive = isinstance(current, Program | Peer) and current.exists
             return current if current and alive else printouts.UNKNOWN
-        if command := self.mapper.commands.get(name):
-            return self._programs.setdefault(name, Program(name, command, self))
+        if command := self._commands.get(name):
+            program = Program(name, command, self._context, self.name, self.terminal, self.ask)
+            return self._programs.setdefault(name, program)
         unnamed = printouts.ILLEGAL if PSEUDO_PROCESS.fullmatch(name) else printouts.UNKNOWN
-        return self.mapper.peers.get(name, unnamed)
+        return self._peers.get(name, unnamed)
 
     def _expect_nothing(self) -> None:
         for program in self._programs.values():
@@ -130,14 +137,14 @@ class Station:
             self._probes.attended(number, result)
             return result
         assert isinstance(process, Peer)
-        self._attending = self.mapper.spawn(self._attend(process, reason, number))
+        self._attending = self._context.spawn(self._attend(process, reason, number))
         return None
 
     async def _attend(self, process: Peer, reason: Reason, number: int) -> None:
         result: int | None
         try:
             answer = process.attention(Attention(self.number, reason))
-            result = await within(answer, self.mapper.settings.waitatt / 10)
+            result = await within(answer, self._settings.waitatt / 10)
         except asyncio.TimeoutError:
             result = None
         self._probes.attended(number, result)
@@ -154,7 +161,7 @@ class Station:
 
     # Probes
 
-    def stepping(self, state: State, symbol: Symbol, step: Step) -> None:
+    def stepping(self, state: TerminalState, symbol: Symbol, step: Step) -> None:
         self._probes.step(self.index, state, symbol, step, self.terminal.queue)
 
     def performing(self, action: Action) -> None:

@@ -11,7 +11,7 @@ from mowse_npm import HIGH, Frame, Function, Operation
 
 from . import vtp
 from .characters import Rules
-from .messages import INPUT, OUTPUT, SENSE, Answer, Request
+from .messages import INPUT, OUTPUT, SENSE, Answer, TerminalRequest
 from .table import Symbol
 
 PORTION = 81
@@ -37,8 +37,10 @@ class Order:
     """An application's message, and where its answer goes."""
 
     sender: Named
-    request: Request
+    request: TerminalRequest
     answer: Callable[[Answer], object]
+    exact: bool = False
+    """The sender is a program, which gets a line exactly as it was typed, or not at all."""
 
     @property
     def symbol(self) -> Symbol:

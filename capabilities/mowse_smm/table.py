@@ -10,7 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class State(IntEnum):
+class TerminalState(IntEnum):
     PORT_CLOSED = 1
     PORT_RESERVED = 2
     DATA_TRANSFER = 3
@@ -111,7 +111,7 @@ class Action(IntEnum):
     FATAL = 53
 
 
-S, Y, A = State, Symbol, Action
+S, Y, A = TerminalState, Symbol, Action
 
 COMPOUND = {
     A.FINISH_INPUT_AND_WRITE_ATT: (A.FINISH_INPUT, A.WRITE_ATT),
@@ -157,13 +157,13 @@ CLEARING = (S.CLEAR_STARTED, S.MARK_SENT, S.CLEAR_ANSWERED)
 
 class Step(NamedTuple):
     action: Action
-    state: State
+    state: TerminalState
 
 
 Row = dict[Symbol, Step]
 
 
-def _on(symbols: Symbol | tuple[Symbol, ...], action: Action, state: State) -> Row:
+def _on(symbols: Symbol | tuple[Symbol, ...], action: Action, state: TerminalState) -> Row:
     return dict.fromkeys(symbols if isinstance(symbols, tuple) else (symbols,), Step(action, state))
 
 
@@ -172,7 +172,7 @@ def _session(
     abort: Action = A.ABORT,
     disconnect: Action = A.DISCONNECT,
     close: Action = A.SEND_CLOSE_PORT,
-    aborted: State = S.ERROR,
+    aborted: TerminalState = S.ERROR,
 ) -> Row:
     """The ways out of a session, each with the action that first settles the state's own work."""
     return (
@@ -183,7 +183,7 @@ def _session(
     )
 
 
-def _working(state: State, clear: Action) -> Row:
+def _working(state: TerminalState, clear: Action) -> Row:
     """What a working state does with the VTP symbols for which it has no use."""
     unwanted = (Y.ATT_1, Y.ATT_2, Y.ILLEGAL_VTP, *GROUPS["c"])
     return (
@@ -193,7 +193,7 @@ def _working(state: State, clear: Action) -> Row:
     )
 
 
-def _unconnected(state: State) -> Row:
+def _unconnected(state: TerminalState) -> Row:
     return (
         _on(Y.SENSE_MESSAGE, A.ANSWER_SENSE_MESSAGE, state)
         | _on((Y.INPUT_MESSAGE, *OUTPUTS), A.ANSWER_APPL_DISCONNECTED, state)
@@ -201,13 +201,13 @@ def _unconnected(state: State) -> Row:
     )
 
 
-def _negotiating(state: State) -> Row:
+def _negotiating(state: TerminalState) -> Row:
     return (
         _session(aborted=S.PORT_RESERVED) | _on(VTP, A.ABORT, S.PORT_RESERVED) | _unconnected(state)
     )
 
 
-def _draining(state: State) -> Row:
+def _draining(state: TerminalState) -> Row:
     return (
         _on(VTP, A.NO_ACTION, state)
         | _on(Y.SENSE_MESSAGE, A.ANSWER_SENSE_MESSAGE_AND_PASS, state)
@@ -216,7 +216,7 @@ def _draining(state: State) -> Row:
     )
 
 
-def _inputting(state: State) -> Row:
+def _inputting(state: TerminalState) -> Row:
     return (
         _session(
             A.ANSWER_INPUT_DISCONNECTED,
@@ -230,13 +230,13 @@ def _inputting(state: State) -> Row:
     )
 
 
-def _clearing(state: State) -> Row:
+def _clearing(state: TerminalState) -> Row:
     return (
         _session() | _on(VTP, A.NO_ACTION, state) | _on((Y.CLEAR, Y.CLEAR_MARK), A.ABORT, S.ERROR)
     )
 
 
-TABLE: dict[State, Row] = {
+TABLE: dict[TerminalState, Row] = {
     S.PORT_CLOSED: _draining(S.PORT_CLOSED)
     | _on(GROUPS["a"], A.NO_ACTION, S.PORT_CLOSED)
     | _on(Y.NO_OPERATION, A.SEND_OPEN_PORT, S.PORT_RESERVED),
@@ -293,5 +293,5 @@ MAY_STAY = (A.RECEIVE_AND_CONVERT_INPUT, A.CONVERT_AND_SEND_OUTPUT)
 """These keep the present state while there is room for input, or more output."""
 
 
-def step(state: State, symbol: Symbol) -> Step:
+def step(state: TerminalState, symbol: Symbol) -> Step:
     return TABLE[state].get(symbol) or Step(A.FATAL, state)

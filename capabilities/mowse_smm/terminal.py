@@ -7,15 +7,15 @@ from collections.abc import Callable
 from mowse_npm import Frame, Function, Operation
 
 from .actions import Actions
-from .messages import Answer, Result, Status
+from .messages import Answer, AnswerStatus, Result
 from .symbols import Named, Order, Task, from_network
-from .table import CLEARING, GROUP_OF, TABLE, State, Symbol, step
+from .table import CLEARING, GROUP_OF, TABLE, Symbol, TerminalState, step
 
 MAX_ORDERS = 64  # waiting messages
 MAX_QUEUE = 1000  # more than the posted receives can bring
 OUTPUT_WINDOW = 8  # unanswered letters at which output waits, so that an attention is seen soon
 FULL_WINDOW = 32  # and at which everything but the end of the session does
-NO_SESSION = (State.PORT_CLOSED, State.PORT_RESERVED, State.ERROR)
+NO_SESSION = (TerminalState.PORT_CLOSED, TerminalState.PORT_RESERVED, TerminalState.ERROR)
 
 
 class Terminal(Actions):
@@ -62,7 +62,7 @@ class Terminal(Actions):
         for task in waiting:
             if task.message and unwanted(task.message):
                 self.queue.remove(task)
-                task.message.answer(Answer(status=Status.ATTENTION))
+                task.message.answer(Answer(status=AnswerStatus.ATTENTION))
 
     def forget(self, gone: Callable[[Named], bool]) -> None:
         """Some processes have ended. If one was reading, a clear takes the turn back."""
@@ -73,7 +73,11 @@ class Terminal(Actions):
 
     def announce_end(self, process: Named) -> None:
         """If the operator is talking to this process, say now that it does not exist."""
-        if self.partner == process and self.state in (State.IDLE, State.SENDING_OUTPUT, *CLEARING):
+        if self.partner == process and self.state in (
+            TerminalState.IDLE,
+            TerminalState.SENDING_OUTPUT,
+            *CLEARING,
+        ):
             self._report(Result.DOES_NOT_EXIST)
 
     def _selected(self, task: Task) -> bool:
@@ -99,12 +103,12 @@ class Terminal(Actions):
         self._task, self.next_state = task, entry.state
         self.perform(entry.action)
         before, self.state = self.state, self.next_state
-        if task.repost and self.state is not State.PORT_CLOSED:
+        if task.repost and self.state is not TerminalState.PORT_CLOSED:
             self._outside.post(task.repost)
         if self.state in NO_SESSION and before not in NO_SESSION:
             self.current = self.partner = None
             self.delayed, self.unanswered, self._owed = False, 0, b""
             self._outside.session_over()
-        elif self._owed and self.state is State.IDLE:
+        elif self._owed and self.state is TerminalState.IDLE:
             owed, self._owed = self._owed, b""
             self._print(owed)

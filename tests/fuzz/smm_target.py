@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from mowse import Refused, UsageError
-from mowse_smm.messages import Answer, Attention, Request
+from mowse_smm.messages import Answer, Attention, TerminalRequest
 from mowse_smm.records import listing
 from mowse_smm.script import parse
 from mowse_smm.settings import Settings, read_parameters
@@ -14,7 +14,7 @@ SEEDS = [
     (FIXTURES / "conversation.txt").read_bytes(),
     bytes.fromhex((FIXTURES / "records-v1.txt").read_text()),
     b"terms.8 letters.2 netname.npm3, cyclic.no",
-    Request(1, 5 << 12, 0, b"text").encode(),
+    TerminalRequest(1, 5 << 12, 0, b"text").encode(),
 ]
 
 
@@ -28,6 +28,6 @@ def run(data):
         Settings(**read_parameters(text.split(), len))
     with contextlib.suppress(UsageError):
         list(listing(data, "records"))
-    for kind in (Request, Answer, Attention):
+    for kind in (TerminalRequest, Answer, Attention):
         with contextlib.suppress(Refused):
             assert data.startswith(kind.decode(data).encode())

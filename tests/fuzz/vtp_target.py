@@ -10,7 +10,7 @@ from mowse_smm.keys import Keyboard
 from mowse_smm.messages import INPUT, OUTPUT, SENSE
 from mowse_smm.screen import Screen
 from mowse_smm.scroll import ScrollTerminal, Show, Violation
-from mowse_smm.table import State
+from mowse_smm.table import TerminalState
 from tests.capabilities.smm.bench import Bench
 
 MESSAGE = 5  # in place of an operation of the port module
@@ -39,7 +39,7 @@ def run(data):
 
 
 def _mapper(frames, rules):
-    bench = Bench(rules).reach(State.IDLE)
+    bench = Bench(rules).reach(TerminalState.IDLE)
     for frame in frames:
         if frame.operation == MESSAGE:
             bench.ask(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from mowse_npm import Frame, Function, Operation
 from mowse_smm import printouts, vtp
 from mowse_smm.characters import MANUAL
-from mowse_smm.messages import INPUT, OUTPUT, Request
+from mowse_smm.messages import INPUT, OUTPUT, TerminalRequest
 from mowse_smm.scroll import CONNECT
 from mowse_smm.symbols import Order
-from mowse_smm.table import State
+from mowse_smm.table import TerminalState
 from mowse_smm.terminal import Terminal
 
 LONG = b"x" * 5000
@@ -71,11 +71,11 @@ class Bench:
     def type(self, text, eom=1):
         self.letter(vtp.Text((text,), eom).encode())
 
-    def ask(self, operation, size=0, text=b"", sender=ALPHA):
+    def ask(self, operation, size=0, text=b"", sender=ALPHA, exact=False):
         """Returns a list, which gets the answer."""
         self.orders.append([])
         self.terminal.order(
-            Order(sender, Request(1, operation, size, text), self.orders[-1].append)
+            Order(sender, TerminalRequest(1, operation, size, text), self.orders[-1].append, exact)
         )
         return self.orders[-1]
 
@@ -92,9 +92,9 @@ class Bench:
         return b"".join(b"".join(it.pieces) + b"\a" * (it.eom == 2) for it in texts)
 
     def reach(self, state):
-        if state is State.ERROR:  # it lasts only until the queue is empty
+        if state is TerminalState.ERROR:  # it lasts only until the queue is empty
             self.terminal.state = state
-        elif state is not State.PORT_CLOSED:
+        elif state is not TerminalState.PORT_CLOSED:
             before, move = WAYS[state]
             move(self.reach(before))
         assert self.terminal.state is state
@@ -104,17 +104,20 @@ class Bench:
 
 
 WAYS = {
-    State.PORT_RESERVED: (State.PORT_CLOSED, lambda it: it.terminal.start()),
-    State.DATA_TRANSFER: (
-        State.PORT_RESERVED,
+    TerminalState.PORT_RESERVED: (TerminalState.PORT_CLOSED, lambda it: it.terminal.start()),
+    TerminalState.DATA_TRANSFER: (
+        TerminalState.PORT_RESERVED,
         lambda it: it.arrive(Function.ESTABLISH, b"\2\xfb\0"),
     ),
-    State.IDLE: (State.DATA_TRANSFER, lambda it: it.letter(CONNECT.encode())),
-    State.READING_NAME: (State.IDLE, lambda it: it.telegram(1)),
-    State.RECEIVING_INPUT: (State.IDLE, lambda it: it.ask(INPUT, 10)),
-    State.SKIPPING_INPUT: (State.RECEIVING_INPUT, lambda it: it.type(b"far too long", 0)),
-    State.SENDING_OUTPUT: (State.IDLE, lambda it: it.ask(OUTPUT, text=LONG)),
-    State.CLEAR_STARTED: (State.IDLE, lambda it: it.telegram(99)),
-    State.MARK_SENT: (State.CLEAR_STARTED, lambda it: it.telegram(16)),
-    State.CLEAR_ANSWERED: (State.IDLE, lambda it: it.telegram(16)),
+    TerminalState.IDLE: (TerminalState.DATA_TRANSFER, lambda it: it.letter(CONNECT.encode())),
+    TerminalState.READING_NAME: (TerminalState.IDLE, lambda it: it.telegram(1)),
+    TerminalState.RECEIVING_INPUT: (TerminalState.IDLE, lambda it: it.ask(INPUT, 10)),
+    TerminalState.SKIPPING_INPUT: (
+        TerminalState.RECEIVING_INPUT,
+        lambda it: it.type(b"far too long", 0),
+    ),
+    TerminalState.SENDING_OUTPUT: (TerminalState.IDLE, lambda it: it.ask(OUTPUT, text=LONG)),
+    TerminalState.CLEAR_STARTED: (TerminalState.IDLE, lambda it: it.telegram(99)),
+    TerminalState.MARK_SENT: (TerminalState.CLEAR_STARTED, lambda it: it.telegram(16)),
+    TerminalState.CLEAR_ANSWERED: (TerminalState.IDLE, lambda it: it.telegram(16)),
 }

@@ -140,6 +140,16 @@ def test_a_pipe_waits_while_many_lines_are_typed_ahead(mowse_rig):
     wait_for(lambda: kept.exists() and kept.read_text() == lines, 120)
 
 
+def test_a_shell_runs_no_line_but_the_one_typed(mowse_rig):
+    start_smm(mowse_rig, ADDRESS, "delay.5", "--process", "sh=sh")
+    keys = "\x1bsh\nA=B\necho ~/tmp $((6^3)) > ran\necho café > ran\necho $A > kept\n"
+    done = mowse_rig.mowse("smt", ADDRESS, input=keys, check=False)
+    assert (done.returncode, done.stdout.count("mowse smm --transparent")) == (1, 2)
+    kept = mowse_rig.root() / "kept"
+    wait_for(lambda: kept.exists() and kept.read_text() == "B\n")
+    assert not (mowse_rig.root() / "ran").exists()
+
+
 def test_the_pseudonet_reads_a_script_from_any_editor(mowse_rig):
     script = (FIXTURES / "conversation.txt").read_text()
     plain = mowse_rig.mowse("smm", "pseudonet.yes", "ctest.255,", "terms.99", input=script)

@@ -12,13 +12,14 @@ import mowse_smm
 from benchmarks.smm import Operator
 from mowse_npm import Endpoint, SessionEnded, call, run_module
 from mowse_smm import vtp
+from mowse_smm.programs import CANONICAL_LINE, TOO_LONG
 from mowse_smm.scroll import ESCAPE
 
 pytestmark = pytest.mark.real_time
 
 
 @contextlib.asynccontextmanager
-async def smm(mowse_pair, folder, terms=1, **process):
+async def smm(mowse_pair, folder, terms=1, transparent=False, **process):
     """Gives a function that seats an operator."""
     plugins, sessions = {"npm": mowse_npm, "smm": mowse_smm}, []
     async with (
@@ -31,6 +32,7 @@ async def smm(mowse_pair, folder, terms=1, **process):
             return Operator(sessions[-1], 0), sessions[-1]
 
         args = {"settings": {"address": str(address), "process": process, "terms": terms}}
+        args["settings"]["transparent"] = transparent
         serving = asyncio.ensure_future(pair.host.invoke("smm.serve", args))
         try:
             yield seat
@@ -73,3 +75,12 @@ async def test_each_terminal_has_its_own_program_and_its_own_troubles(mowse_pair
         newcomer, _ = await seat()
         await newcomer.type(ESCAPE, b"", expect=b"\natt \nunknown\n")
         flooded.abort()
+
+
+async def test_a_line_that_the_tty_would_cut_is_refused(mowse_pair, tmp_path):
+    command, line = "stty icanon; echo go; cat", b"x" * CANONICAL_LINE
+    async with smm(mowse_pair, tmp_path, transparent=True, cat=command) as seat:
+        operator, _ = await seat()
+        await operator.type(ESCAPE, b"cat", expect=b"\natt cat\ngo\n")
+        await operator.type(line, expect=line + b"\n" + TOO_LONG % CANONICAL_LINE)
+        await operator.type(line[1:], expect=(line[1:] + b"\n") * 2)

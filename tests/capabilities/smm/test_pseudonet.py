@@ -11,8 +11,8 @@ import pytest
 import mowse_npm
 import mowse_smm
 from mowse import Capability, MowseError, NotPermitted, Refused, System, UsageError, minor
-from mowse_smm import ATTENTION_MINOR, Answer, PseudoProcess, Result, Status, vtp
-from mowse_smm.messages import MAX_TEXT, Attention, Request
+from mowse_smm import ATTENTION_MINOR, Answer, AnswerStatus, PseudoProcess, Result, vtp
+from mowse_smm.messages import MAX_TEXT, Attention, TerminalRequest
 from mowse_smm.records import listing
 from mowse_smm.script import parse
 from tests.support import ROOT
@@ -149,7 +149,7 @@ async def test_any_capability_may_send_messages_within_its_rights(mowse_pair):
         far = pair.host.kernel.mowse
         assert await PseudoProcess(far, 1).sense() == Answer()
         assert await PseudoProcess(far, 1).output("hello") == Answer(characters=5)
-        assert (await PseudoProcess(far, 2).output("x")).status == Status.DISCONNECTED
+        assert (await PseudoProcess(far, 2).output("x")).status == AnswerStatus.DISCONNECTED
         assert (await PseudoProcess(far, 3).sense()).result == Result.DOES_NOT_EXIST
         assert (await PseudoProcess(far, 1).perform(1)).result == Result.UNINTELLIGIBLE
         assert (await PseudoProcess(far, 1).output(bytes(MAX_TEXT + 1))).result == 3
@@ -162,15 +162,19 @@ async def test_any_capability_may_send_messages_within_its_rights(mowse_pair):
             await Run(pair.workstation, "").end()
         near = pair.workstation.kernel.mowse
         reading = PseudoProcess(near, 1, near.find_number("smm", System.WORKSTATION)).input()
-        assert (await reading).status == Status.DISCONNECTED  # by the close-down
+        assert (await reading).status == AnswerStatus.DISCONNECTED  # by the close-down
         await run.end()
     assert run.screen() == "\nfrom :mowse\nhello\nto mowse\n"
 
 
 def test_the_version_1_messages():
     samples = dict(row.split(None, 1) for row in (FIXTURES / "messages-v1.txt").open())
-    for message in (Request(7, 5 << 12, 0, b"hi"), Answer(1, 1 << 21, 1, b"\n"), Attention(7, 15)):
-        data = bytes.fromhex(samples[type(message).__name__])
+    for message in (
+        TerminalRequest(7, 5 << 12, 0, b"hi"),
+        Answer(1, 1 << 21, 1, b"\n"),
+        Attention(7, 15),
+    ):
+        data = bytes.fromhex(samples[type(message).__name__.removeprefix("Terminal")])
         assert (message.encode(), message.decode(data)) == (data, message)
 
 
@@ -232,7 +236,7 @@ async def test_a_full_disk_stops_only_the_records(mowse_pair, monkeypatch):
 
 
 async def test_the_trace_and_the_records_are_bounded(mowse_pair, monkeypatch):
-    monkeypatch.setattr("mowse_smm.capability.MAX_UNSAID", 3)
+    monkeypatch.setattr("mowse_smm.capability.MAX_WAITING_LINES", 3)
     monkeypatch.setattr("mowse_smm.records.MAX_RECORDS", 5)
     async with mowse_pair(plugins=PLUGINS) as pair:
         traced = await Run(pair.host, connect()).end()

@@ -12,7 +12,7 @@ from mowse_smm.keys import Keyboard
 from mowse_smm.messages import INPUT, MAX_TEXT, OUTPUT
 from mowse_smm.screen import Screen
 from mowse_smm.scroll import Barrier, Bell, Note, Phase, ScrollTerminal, Show, Violation
-from mowse_smm.table import State
+from mowse_smm.table import TerminalState
 from tests.capabilities.smm.bench import ALPHA, BETA, Bench
 
 
@@ -20,7 +20,7 @@ class Both:
     """Each process reads a line when it is told of one."""
 
     def __init__(self):
-        self.bench, self.smt = Bench().reach(State.DATA_TRANSFER), ScrollTerminal(1.0)
+        self.bench, self.smt = Bench().reach(TerminalState.DATA_TRANSFER), ScrollTerminal(1.0)
         self.keyboard, self.now = Keyboard(self.smt), 0.0
         self.up, self.down, self.shown, self.notes, self.reads = deque(), deque(), b"", [], []
         self.bells = 0
@@ -104,7 +104,7 @@ def test_either_side_or_both_may_clear(starters, seed):
         both.move(chance.choice([both.up, both.down]))
     both.type(b"" if "smt" in starters else b"\x1balpha\rafter\r")
     both.settle()
-    assert (both.smt.phase, both.bench.terminal.state) == (Phase.WORKING, State.IDLE)
+    assert (both.smt.phase, both.bench.terminal.state) == (Phase.WORKING, TerminalState.IDLE)
     assert both.lines == [("alpha", b"after\n")]
 
 
@@ -121,12 +121,24 @@ def test_esc_drops_lines_that_nobody_takes_and_says_so():
 
 def test_editing():
     both = Both()
-    both.type(b"\x1balpha\r\nwrong\x15one twoo\x7f\x1b[A three \x17\t\xc3")
-    both.type(b"\xa6\r")
+    both.type(b"\x1balpha\r\nwrong\x15one twoo\x7f\x1b[A three \x17four\xc3")
+    both.type(b"\xa6\x7f\r")
     both.type(b"\n" + b"x" * (MAX_TEXT + 1) + b"\r\x04")
     both.settle()
-    assert both.lines == [("alpha", b"one two         ?\n")]
+    assert both.lines == [("alpha", b"one two four\n")]
     assert both.keyboard.leaving and "not sent" in both.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [(b"a\tb", "--transparent"), ("rm café".encode(), "--transparent"), (b"caf\xe9", "not UTF-8")],
+)
+def test_a_line_that_would_change_is_not_sent(line, cause):
+    both = Both()
+    both.type(b"\x1balpha\r%b\rnext\r" % line)
+    both.settle()
+    assert both.lines == [("alpha", b"next\n")]
+    assert both.smt.refused == 1 and cause in both.notes[0]
 
 
 def test_the_terminal_checks_what_it_gets():

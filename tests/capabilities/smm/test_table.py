@@ -4,9 +4,17 @@ import pytest
 
 from mowse_npm import Function
 from mowse_smm.diagram import diagram, matrix
-from mowse_smm.messages import Request, Result, Status
+from mowse_smm.messages import AnswerStatus, Result, TerminalRequest
 from mowse_smm.symbols import Order, Task
-from mowse_smm.table import CLEARING, COMPOUND, GROUP_OF, TABLE, Action, State as S, Symbol as Y
+from mowse_smm.table import (
+    CLEARING,
+    COMPOUND,
+    GROUP_OF,
+    TABLE,
+    Action,
+    Symbol as Y,
+    TerminalState as S,
+)
 from tests.capabilities.smm.bench import ALPHA, Bench
 from tests.support import ROOT
 
@@ -19,7 +27,7 @@ CLEAR = (Function.TELEGRAM, b"\x10")
 
 def walk(state, symbol):
     bench, answers = Bench().reach(state), []
-    message = Order(ALPHA, Request(1, 0, 80, b"text"), answers.append)
+    message = Order(ALPHA, TerminalRequest(1, 0, 80, b"text"), answers.append)
     if symbol is Y.OUTPUT_PORTION:
         message = bench.terminal.active or message
     bench.terminal.take(Task(symbol, b"\2\xfb\0" if symbol is Y.SC_CONN else b"ab", message))
@@ -75,11 +83,11 @@ def check(state, symbol, bench, answers):
     if symbol is Y.ILLEGAL_MESSAGE:
         assert answers[0].result == Result.UNINTELLIGIBLE
     if symbol in (Y.INPUT_MESSAGE, Y.OUTPUT_MESSAGE) and state is not S.IDLE:
-        assert answers[0].status == Status.DISCONNECTED
+        assert answers[0].status == AnswerStatus.DISCONNECTED
     if state in BUSY:  # its message is answered exactly when the state is left
         assert len(bench.orders[0]) == (after not in BUSY), symbol
         if after in (S.PORT_CLOSED, S.PORT_RESERVED, S.ERROR):
-            assert bench.orders[0][0][1:] == (Status.DISCONNECTED, 0, b"")
+            assert bench.orders[0][0][1:] == (AnswerStatus.DISCONNECTED, 0, b"")
 
 
 def test_all_symbols_and_actions_are_used():

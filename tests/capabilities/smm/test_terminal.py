@@ -3,10 +3,10 @@
 import pytest
 
 from mowse_npm import Function
-from mowse_smm import Answer, Reason, Result, Status, vtp
-from mowse_smm.characters import TRANSPARENT
+from mowse_smm import Answer, AnswerStatus, Reason, Result, vtp
+from mowse_smm.characters import MANUAL, TRANSPARENT
 from mowse_smm.messages import INPUT, MAX_TEXT, OUTPUT, SENSE
-from mowse_smm.table import State
+from mowse_smm.table import TerminalState
 from mowse_smm.terminal import FULL_WINDOW, MAX_ORDERS
 from tests.capabilities.smm.bench import ALPHA, BETA, LONG, Bench
 
@@ -16,7 +16,7 @@ SKIPPED = b"\nlast inputline skipped\n"
 
 @pytest.fixture
 def bench():
-    return Bench().reach(State.IDLE)
+    return Bench().reach(TerminalState.IDLE)
 
 
 def read(bench, *parts, size=MAX_TEXT):
@@ -28,8 +28,8 @@ def read(bench, *parts, size=MAX_TEXT):
 
 
 def test_to_and_from_mark_each_change_of_process(bench):
-    assert bench.ask(OUTPUT, text=b"one\n") == [Answer(1, Status.OK, 4)]
-    assert read(bench, b"ab", b"c") == Answer(1, Status.OK, 4, b"abc\n")
+    assert bench.ask(OUTPUT, text=b"one\n") == [Answer(1, AnswerStatus.OK, 4)]
+    assert read(bench, b"ab", b"c") == Answer(1, AnswerStatus.OK, 4, b"abc\n")
     bench.ask(OUTPUT, text=b"two", sender=BETA)
     assert read(bench, b"").halfwords == 2
     assert bench.screen() == b"\nfrom alpha\none\n\a\n\nfrom beta\ntwo\nto alpha\n\a\n"
@@ -91,6 +91,20 @@ def test_capitals_are_converted_until_a_small_letter_comes(bench):
     assert read(bench, b"AGAIN").text == b"again\n"
 
 
+@pytest.mark.parametrize("rules", [MANUAL, TRANSPARENT], ids=["manual", "transparent"])
+def test_a_program_gets_the_typed_line_or_nothing(rules):
+    refused = []
+    for line in (*(b"A%cB" % code for code in range(32, 256)), b"x" * 149, b"x" * 150):
+        bench = Bench(rules).reach(TerminalState.IDLE)
+        answer = bench.ask(INPUT, MAX_TEXT, exact=True)
+        bench.type(line)
+        assert answer[0].text in (line + b"\n", b"")
+        if not answer[0].text:
+            refused.append(line[1])
+            assert (b"--transparent\n" in bench.screen()) == (rules is MANUAL)
+    assert bytes(refused) == (b"^%bx" % bytes(range(126, 256)) if rules is MANUAL else b"\x7f")
+
+
 def test_output_keeps_only_text_in_segments_of_60(bench):
     text = b"a\tb\r\x1b^~\x7f\xe3\n" + b"x" * 500
     bench.ask(OUTPUT, text=b"")
@@ -102,7 +116,7 @@ def test_output_keeps_only_text_in_segments_of_60(bench):
 
 
 def test_transparent_text_is_unchanged():
-    bench, line = Bench(TRANSPARENT).reach(State.IDLE), "ÆBLE\t^~ 日本".encode()
+    bench, line = Bench(TRANSPARENT).reach(TerminalState.IDLE), "ÆBLE\t^~ 日本".encode()
     assert read(bench, *[line] * 100).text == line * 100 + b"\n"
     bench.screen()
     bench.ask(OUTPUT, text=line * 20 + b"\x1b")
@@ -115,23 +129,27 @@ def test_transparent_text_is_unchanged():
 )
 def test_a_line_must_fit_both_buffers(bench, length, size, fits):
     answer = read(bench, b"x" * length, size=size)
-    assert answer[1:3] == ((Status.OK, length + 1) if fits else (Status.TIMER, 0))
+    assert answer[1:3] == ((AnswerStatus.OK, length + 1) if fits else (AnswerStatus.TIMER, 0))
     assert bench.screen().endswith(SKIPPED) != fits
 
 
 @pytest.mark.parametrize(
     ("event", "status", "shown"),
     [
-        (lambda it: it.type(b"", 2), Status.OK, b"\n\natt \a"),
-        (lambda it: it.telegram(1), Status.TIMER, SKIPPED + b"\natt \a"),
-        (lambda it: (it.telegram(16), it.letter(MARK)), Status.TIMER, SKIPPED),
-        (lambda it: (it.type(b"\t"), it.telegram(16), it.letter(MARK)), Status.TIMER, SKIPPED),
-        (lambda it: it.telegram(2), Status.ATTENTION, b""),
-        (lambda it: it.arrive(Function.REMOVE), Status.DISCONNECTED, b""),
+        (lambda it: it.type(b"", 2), AnswerStatus.OK, b"\n\natt \a"),
+        (lambda it: it.telegram(1), AnswerStatus.TIMER, SKIPPED + b"\natt \a"),
+        (lambda it: (it.telegram(16), it.letter(MARK)), AnswerStatus.TIMER, SKIPPED),
+        (
+            lambda it: (it.type(b"\t"), it.telegram(16), it.letter(MARK)),
+            AnswerStatus.TIMER,
+            SKIPPED,
+        ),
+        (lambda it: it.telegram(2), AnswerStatus.ATTENTION, b""),
+        (lambda it: it.arrive(Function.REMOVE), AnswerStatus.DISCONNECTED, b""),
     ],
 )
 def test_how_input_ends(event, status, shown):
-    bench = Bench().reach(State.RECEIVING_INPUT)
+    bench = Bench().reach(TerminalState.RECEIVING_INPUT)
     event(bench)
     assert (bench.orders[0][0].status, bench.screen()) == (status, shown)
 
@@ -139,11 +157,11 @@ def test_how_input_ends(event, status, shown):
 @pytest.mark.parametrize(
     ("event", "status"),
     [
-        (lambda it: it.type(b"x"), Status.OK),
-        (lambda it: it.letter(b"junk"), Status.OK),
-        (lambda it: it.letter(PLEASE), Status.ATTENTION),
-        (lambda it: it.letter(vtp.Text((), 2).encode()), Status.ATTENTION),
-        *((lambda it, byte=byte: it.telegram(byte), Status.ATTENTION) for byte in (1, 2, 16)),
+        (lambda it: it.type(b"x"), AnswerStatus.OK),
+        (lambda it: it.letter(b"junk"), AnswerStatus.OK),
+        (lambda it: it.letter(PLEASE), AnswerStatus.ATTENTION),
+        (lambda it: it.letter(vtp.Text((), 2).encode()), AnswerStatus.ATTENTION),
+        *((lambda it, byte=byte: it.telegram(byte), AnswerStatus.ATTENTION) for byte in (1, 2, 16)),
     ],
 )
 def test_interrupted_output_says_how_far_it_got(bench, event, status):
@@ -161,7 +179,7 @@ def test_output_goes_on_as_letters_are_taken(bench):
 
 @pytest.mark.parametrize("request_", [b"\1\xfb\0", b"\2\xfa\0", b"\2\xfb\1", b"\2", b""])
 def test_only_a_high_class_vtp_terminal_is_accepted(request_):
-    bench = Bench().reach(State.PORT_RESERVED)
+    bench = Bench().reach(TerminalState.PORT_RESERVED)
     bench.arrive(Function.ESTABLISH, request_)
     bench.arrive(Function.ESTABLISH, b"\2\xfb\0more")
     assert bench.sent == [(Function.ABORT, b"\xb0"), (Function.ACCEPT, b"\2\xfb\1more")]
@@ -179,22 +197,22 @@ def test_only_a_high_class_vtp_terminal_is_accepted(request_):
     ],
 )
 def test_negotiation(ranges, values):
-    bench = Bench().reach(State.DATA_TRANSFER)
+    bench = Bench().reach(TerminalState.DATA_TRANSFER)
     bench.letter(vtp.Connect(ranges).encode())
     refusal = (Function.ABORT, bytes([244]))
     assert bench.sent == [(Function.LETTER, vtp.Cacc(values).encode()) if values else refusal]
 
 
 def test_a_lost_port_is_closed_and_opened_again():
-    bench = Bench().reach(State.RECEIVING_INPUT)
+    bench = Bench().reach(TerminalState.RECEIVING_INPUT)
     bench.ask(OUTPUT)
     bench.terminal.lost()
-    assert [it[0].status for it in bench.orders] == [Status.DISCONNECTED] * 2
+    assert [it[0].status for it in bench.orders] == [AnswerStatus.DISCONNECTED] * 2
     assert (bench.closes, bench.opens) == (1, 2)
 
 
 def test_the_turn_is_taken_back_from_a_process_that_has_gone():
-    bench = Bench().reach(State.RECEIVING_INPUT)
+    bench = Bench().reach(TerminalState.RECEIVING_INPUT)
     bench.ask(OUTPUT, text=b"next", sender=BETA)
     bench.terminal.forget(lambda process: process == ALPHA)
     bench.telegram(16)
@@ -203,7 +221,7 @@ def test_the_turn_is_taken_back_from_a_process_that_has_gone():
 
 
 def test_queues_are_bounded():
-    bench = Bench().reach(State.RECEIVING_INPUT)
+    bench = Bench().reach(TerminalState.RECEIVING_INPUT)
     answers = [bench.ask(SENSE) for _ in range(MAX_ORDERS + 1)]
     assert answers[-2:] == [[], [Answer(Result.REJECTED)]]
     for _ in range(200):  # a terminal that takes no letters
