@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .channel import (
         BadArgument as BadArgument,
         Channel as Channel,
+        ChannelState as ChannelState,
         Echoed as Echoed,
         ImproperDataFormat as ImproperDataFormat,
         Marked as Marked,
@@ -32,7 +33,7 @@ else:
         globals(),
         {
             "channel": "BadArgument Channel Echoed ImproperDataFormat Marked NoIoPermission Reset "
-            "State UndefinedOrder Wakeup",
+            "ChannelState State UndefinedOrder Wakeup",
             "dsa_tty": "DsaTty",
             "naming": "open_channel",
             "program": "run_program",

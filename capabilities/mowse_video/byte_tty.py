@@ -13,7 +13,15 @@ from attrs import evolve
 
 from mowse import LineError, Modes, ReadExtras
 
-from .channel import CONTROLS, BadArgument, Channel, NoIoPermission, State, UndefinedOrder, Wakeup
+from .channel import (
+    CONTROLS,
+    BadArgument,
+    Channel,
+    ChannelState,
+    NoIoPermission,
+    UndefinedOrder,
+    Wakeup,
+)
 
 INPUT_LIMIT = 64 << 10
 PIECE = 512
@@ -55,11 +63,11 @@ class ByteTty(Channel):
         """Send a break."""
 
     def _dialed(self) -> None:
-        self.state = State.DIALED
+        self.state = ChannelState.DIALED
         self._reader = self._reader or asyncio.ensure_future(self._read_all())
 
     async def _hang_up(self) -> None:
-        self.state = State.IGNORED
+        self.state = ChannelState.IGNORED
         reader, self._reader = self._reader, None
         if reader:
             reader.cancel()
@@ -76,7 +84,7 @@ class ByteTty(Channel):
                 while self._unread > INPUT_LIMIT:
                     await self._next_change()
         self.stop_echo()
-        self.state = State.IGNORED
+        self.state = ChannelState.IGNORED
         self._signal(Wakeup.HANGUP)
 
     def _sort(self, keys: bytes) -> bytes:
@@ -94,7 +102,7 @@ class ByteTty(Channel):
         return echo
 
     def _quit(self) -> None:
-        if self._quit_enabled and self.state is State.DIALED:
+        if self._quit_enabled and self.state is ChannelState.DIALED:
             self.abort()
             self._signal(Wakeup.QUIT)
 
@@ -137,7 +145,7 @@ class ByteTty(Channel):
                     await self._transmit(data[at : at + size])
                     self._meters["bytes_out"] += len(data[at : at + size])
         except LineError as error:
-            self.state = State.IGNORED
+            self.state = ChannelState.IGNORED
             raise NoIoPermission(f"{self.name} has hung up: {error}") from None
 
     def _reset_read(self) -> None:
@@ -185,7 +193,7 @@ class ByteTty(Channel):
     def _order_set_line_status_enabled(self, on: bool) -> None:
         self._line_status_enabled = bool(on)
 
-    def _order_line_status(self) -> State | None:
+    def _order_line_status(self) -> ChannelState | None:
         return self.state if self._line_status_enabled else None
 
     def _order_get_meters(self) -> dict[str, int]:

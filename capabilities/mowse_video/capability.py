@@ -4,8 +4,29 @@ from __future__ import annotations
 
 from typing import Any
 
-from mowse import Call, Capability, Message, System, operation
+from attrs import frozen
+
+from mowse import Call, Capability, Message, System, UsageError, operation
 from mowse_runtime import Node
+
+
+@frozen(kw_only=True)
+class VideoRequest:
+    """The arguments of `video.run`. What is left out is as the node has it."""
+
+    argv: tuple[str, ...]
+    env: dict[str, str] | None = None
+    cwd: str | None = None
+    umask: int = -1
+    tty: str = ""
+    """The caller's terminal, whose special characters and unread keys the program takes over."""
+    size: tuple[int, ...] = (24, 80)
+
+    def __attrs_post_init__(self) -> None:
+        if not self.argv:
+            raise UsageError("the command must be a list of one or more words")
+        if len(self.size) != 2:
+            raise UsageError("size must be two numbers: rows and columns")
 
 
 class Video(Capability):
@@ -18,23 +39,23 @@ class Video(Capability):
         if not (self._running and message.source == self.kernel.mowse.address):
             self.destroy_instance()
 
-    @operation("video.run")
-    async def run(self, call: Call) -> dict[str, Any]:
+    @operation("video.run", VideoRequest)
+    async def run(self, call: Call, request: VideoRequest) -> dict[str, Any]:
         from .program import run_program
         from .ptys import Launch, take_over
         from .ws_tty import WsTty
 
-        args, node = call.args, Node.of(self)
+        node = Node.of(self)
         channel = WsTty(node)
-        channel.size = tuple(args.get("size", channel.size))
+        channel.size = request.size[0], request.size[1]
         self._running += 1
         try:
             await channel.attach()
             try:
-                characters, typed = take_over(args.get("tty", ""))
+                characters, typed = take_over(request.tty)
                 channel.give_back(typed, echoed=True)
-                how = (args.get("env"), args.get("cwd"), args.get("umask", -1), characters)
-                return await run_program(channel, Launch(args["argv"], *how), node.warn)
+                launch = Launch(request.argv, request.env, request.cwd, request.umask, characters)
+                return await run_program(channel, launch, node.warn)
             finally:
                 await channel.detach()
         finally:

@@ -16,11 +16,14 @@ CONTROLS = bytes(range(32)) + b"\x7f"
 _indexes = itertools.count(1)
 
 
-class State(IntEnum):
+class ChannelState(IntEnum):
     UNKNOWN = 0  # never attached
     IGNORED = 1  # detached, or hung up for good
     LISTENING = 2  # waiting for a terminal
     DIALED = 5
+
+
+State = ChannelState  # the name in 0.1.0
 
 
 class Reset(IntFlag):
@@ -72,7 +75,7 @@ class Channel(ABC):
     network: ClassVar[str]
 
     def __init__(self, name: str) -> None:
-        self.name, self.state = name, State.UNKNOWN
+        self.name, self.state = name, ChannelState.UNKNOWN
         self.size = (24, 80)
         """Rows and columns, if the terminal has said."""
         self._index = next(_indexes)
@@ -108,7 +111,7 @@ class Channel(ABC):
     def abort(self, reset: int = Reset.BOTH) -> None:
         """Drop unread input, unsent output, or both."""
         self._need_terminal()
-        if reset not in (1, 2, 3):
+        if reset not in (Reset.READ, Reset.WRITE, Reset.BOTH):
             raise BadArgument(f"abort takes 1 (read), 2 (write) or 3 (both), not {reset!r}")
         if reset & Reset.WRITE:
             self._resets += 1  # a write that is waiting gives up
@@ -194,15 +197,15 @@ class Channel(ABC):
     def give_back(self, keys: bytes, echoed: bool = False) -> None:
         """Put keys in front of the unread input."""
         if keys:
-            self._runs.appendleft(Echoed(keys, len(keys) * echoed))
+            self._runs.appendleft(Echoed(keys, len(keys) if echoed else 0))
             self._unread += len(keys)
             self._changed.set()
 
     async def wait_dialed(self) -> bool:
         """Wait for a terminal that has gone to return. False means that none can."""
-        while self.state is State.LISTENING:
+        while self.state is ChannelState.LISTENING:
             await self._next_change()
-        return self.state is State.DIALED
+        return self.state is ChannelState.DIALED
 
     # What a back end adds
 
@@ -268,7 +271,7 @@ class Channel(ABC):
         return Echoed(text, min(run.echoed, len(text)))
 
     def _need_terminal(self) -> None:
-        if self.state is not State.DIALED:
+        if self.state is not ChannelState.DIALED:
             raise NoIoPermission(f"no terminal is connected to the channel {self.name}")
 
     def _wants(self, count: int) -> bool:

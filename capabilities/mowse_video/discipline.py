@@ -15,6 +15,7 @@ from mowse import ReadExtras, width
 
 from .channel import CONTROLS
 
+CR, LF = b"\r\n"
 LONGEST_LINE = 4094  # with its end, what a Linux tty holds
 SIGNALS = {"INTR": signal.SIGINT, "QUIT": signal.SIGQUIT, "SUSP": signal.SIGTSTP}
 ROLES = (  # each with the flags that it needs, the weakest first
@@ -40,7 +41,8 @@ class TtyModes:
         """From the result of `termios.tcgetattr`."""
         iflag, lflag = attributes[tty.IFLAG], attributes[tty.LFLAG]
         names = [name for group, needs in ROLES if lflag & needs == needs for name in group]
-        names += ["START", "STOP"] * bool(iflag & termios.IXON)
+        if iflag & termios.IXON:
+            names += ["START", "STOP"]
         keys = {attributes[tty.CC][getattr(termios, f"V{name}")][0]: name for name in names}
         return cls(iflag, lflag, {key: name for key, name in keys.items() if key not in UNUSED})
 
@@ -126,24 +128,25 @@ class Discipline:
             self.signals.append(SIGNALS[role])
             if not modes.local_flags & termios.NOFLSH:
                 self.flush()
-            return self._shown(key) * modes.echo
-        if key == 13 and not literal and modes.input_flags & termios.IGNCR:
+            return self._shown(key) if modes.echo else b""
+        if key == CR and not literal and modes.input_flags & termios.IGNCR:
             return b""
-        if key == 13 and not literal and modes.input_flags & termios.ICRNL:
-            key = 10
-        elif key == 10 and not literal and modes.input_flags & termios.INLCR:
-            key = 13
+        if key == CR and not literal and modes.input_flags & termios.ICRNL:
+            key = LF
+        elif key == LF and not literal and modes.input_flags & termios.INLCR:
+            key = CR
         if role and not role.startswith("EOL"):
-            return self._edit(role) * modes.echo
-        if modes.canonical and (role or (key == 10 and not literal)):
+            shown = self._edit(role)
+            return shown if modes.echo else b""
+        if modes.canonical and (role or (key == LF and not literal)):
             self.line.append(key)
             self._end_line()
-            newline = key == 10 and modes.local_flags & termios.ECHONL
+            newline = key == LF and modes.local_flags & termios.ECHONL
             return self._shown(key) if modes.echo or newline else b""
         if modes.canonical and len(self.line) >= LONGEST_LINE:
             return b"\a"
         self.line.append(key)
-        return self._shown(key) * modes.echo
+        return self._shown(key) if modes.echo else b""
 
     def _end_line(self) -> None:
         self.ready.append(bytes(self.line))
@@ -173,7 +176,7 @@ class Discipline:
     def _shown(self, key: int) -> bytes:
         if key in CONTROLS and key not in b"\t\n" and self.modes.local_flags & termios.ECHOCTL:
             return bytes((ord("^"), key ^ 0x40))
-        return b"\r\n" if key == 10 else bytes([key])
+        return b"\r\n" if key == LF else bytes([key])
 
     def _column(self) -> int:
         prompt = ESCAPES.sub(b"", self._prompt.rpartition(b"\r")[2])

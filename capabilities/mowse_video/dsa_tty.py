@@ -11,7 +11,7 @@ import mowse_npm as npm
 from mowse import AlreadyActive
 
 from .byte_tty import ByteTty
-from .channel import BadArgument, NoIoPermission, State, UndefinedOrder, Wakeup
+from .channel import BadArgument, ChannelState, NoIoPermission, UndefinedOrder, Wakeup
 
 PREFIX = "dsa."
 CONNECT_DATA = b"M\x01"  # bytes in letters, as the npm transport sends them
@@ -73,11 +73,11 @@ class DsaTty(ByteTty):
         channel.event(event)
         channel._session, _sessions[channel.name] = session, channel
         channel._dialed()
-        channel.state = State.IGNORED
+        channel.state = ChannelState.IGNORED
         return Connection(channel.name, channel._index, session.data, f"tty_ {channel.name}")
 
     async def attach(self, event: Callable[[Wakeup], None] | None = None) -> None:
-        if self.state in (State.LISTENING, State.DIALED):
+        if self.state in (ChannelState.LISTENING, ChannelState.DIALED):
             raise AlreadyActive(f"the channel {self.name} is attached already")
         self.event(event or self._wakeup)
         if self._reader and self._reader.done():
@@ -93,18 +93,18 @@ class DsaTty(ByteTty):
                 f"there is no session {self.name}: to wait for one, write dsa.ADDRESS#PORT"
             )
         listener = await npm.listen(*npm.split_line(self.name.removeprefix(PREFIX)), CONNECT_DATA)
-        self.state = State.LISTENING
+        self.state = ChannelState.LISTENING
         try:
             return await listener.accept()
         finally:
-            self.state = State.IGNORED
+            self.state = ChannelState.IGNORED
             await listener.close()
 
     async def detach(self, disconnect: bool = False) -> None:
         if not self._session:
             raise NoIoPermission(f"the channel {self.name} is not attached")
         self.stop_echo()
-        self.state = State.IGNORED
+        self.state = ChannelState.IGNORED
         self._signal()
         if disconnect:
             await self._hang_up()

@@ -52,7 +52,7 @@ class Ledger:
             return self.enter(reply)._replace(echoed=_echoed(text, read))
         name = reply.encode()[:3].decode()
         fault = f"{name} answers {'another kind of' if read else 'no'} read"
-        return Reply(text, len(text) * reply.echoed, None, fault)
+        return Reply(text, len(text) if reply.echoed else 0, None, fault)
 
 
 def _echoed(text: bytes, read: ReadControl) -> int:

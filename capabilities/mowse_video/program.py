@@ -12,12 +12,21 @@ from typing import Any
 from mowse import LineError, printable
 from mowse_runtime import end_process, set_window_size, signal_foreground
 
-from .channel import Channel, Echoed, ImproperDataFormat, NoIoPermission, Reset, State, Wakeup
+from .channel import (
+    Channel,
+    ChannelState,
+    Echoed,
+    ImproperDataFormat,
+    NoIoPermission,
+    Reset,
+    Wakeup,
+)
 from .discipline import LONGEST_LINE, Discipline
 from .ptys import Launch, ProgramPty
 
 SETTLE = 0.1  # after a line: time for the program to turn echo off before the next is echoed
 BACKLOG = 64 << 10
+FASTEST_CHECK = 0.0005  # seconds; a program that is waiting takes a line about this soon
 SLOWEST_CHECK = 0.25
 
 
@@ -94,7 +103,7 @@ class Program:
     async def _show_output(self) -> None:
         while packet := await self._pty.read():
             self._follow_modes()  # echo stops before a password's prompt is shown
-            if packet[0] & termios.TIOCPKT_FLUSHREAD and self._channel.state is State.DIALED:
+            if packet[0] & termios.TIOCPKT_FLUSHREAD and self._channel.state is ChannelState.DIALED:
                 self._tty.flush()
                 self._channel.abort(Reset.READ)
             if not packet[0]:
@@ -175,7 +184,7 @@ class Program:
                     await self._typed.wait()
                     pause = 0.0
                 elif self._tty.modes.canonical and self._pty.has_unread:
-                    await asyncio.sleep(pause := min(SLOWEST_CHECK, 2 * pause + 0.0005))
+                    await asyncio.sleep(pause := min(SLOWEST_CHECK, 2 * pause + FASTEST_CHECK))
                 else:
                     await self._pty.give(self._tty.ready.popleft(), self._tty.modes)
                     self._given.set()

@@ -100,7 +100,9 @@ class ProgramPty(FdPipe):
         """Give the program a line. An empty one is the end of the file."""
         self._mid_line = modes is UNTOUCHED and not text.endswith((b"\r", b"\n"))
         unended = modes.canonical and not text.endswith(b"\n")
-        await self.write(text + bytes([modes.key("EOF")]) * (unended and not (LINUX and text)))
+        if unended and not (LINUX and text):
+            text += bytes([modes.key("EOF")])
+        await self.write(text)
 
     @property
     def has_unread(self) -> bool:

@@ -28,7 +28,7 @@ from mowse import (
 )
 from mowse_runtime import Node, within
 
-from .channel import Channel, NoIoPermission, State, UndefinedOrder, Wakeup
+from .channel import Channel, ChannelState, NoIoPermission, UndefinedOrder, Wakeup
 from .ledger import Ledger
 
 NAME = "mowse."
@@ -88,7 +88,7 @@ class WsTty(Channel, TerminalReader):
         return self._kernel.attached and self._terminal.control("get_terminal_emulator_state")
 
     def _enter(self) -> None:
-        self.state, self._entries_owed = State.LISTENING, 1
+        self.state, self._entries_owed = ChannelState.LISTENING, 1
         self._modes_before = self._terminal.current_modes
         self._terminal.current_modes = evolve(self._modes_before, sync=True)
         self._control(Control("ESM"))
@@ -98,7 +98,7 @@ class WsTty(Channel, TerminalReader):
             self._entries_owed = 2
 
     def _entered(self) -> None:
-        self.state = State.DIALED
+        self.state = ChannelState.DIALED
         self._order_modes("^crecho,^lfecho")
         if self._break_table:
             self._control(Control("SBT", self._break_table))
@@ -108,7 +108,7 @@ class WsTty(Channel, TerminalReader):
         if not self._unsubscribe:
             raise NoIoPermission(f"the channel {self.name} is not attached")
         try:
-            if self.state is State.DIALED:
+            if self.state is ChannelState.DIALED:
                 self._leave()
                 with contextlib.suppress(asyncio.TimeoutError):
                     await within(self._left(), EXIT_WAIT)
@@ -122,7 +122,7 @@ class WsTty(Channel, TerminalReader):
         self._control(Control("XSM"))
 
     async def _left(self) -> None:
-        while self.state is State.DIALED:
+        while self.state is ChannelState.DIALED:
             await self._next_change()
 
     def _release(self) -> None:
@@ -131,7 +131,7 @@ class WsTty(Channel, TerminalReader):
         self._unsubscribe()
         self._terminal.remove_reader(self)
         self._terminal.set_modes(self._modes_before)
-        self._unsubscribe, self.state, self._leaving = None, State.IGNORED, False
+        self._unsubscribe, self.state, self._leaving = None, ChannelState.IGNORED, False
         self._ledger, self._marking = Ledger(), None
         if unread := self._take(self._unread):
             self._terminal.receive(TEXT_MINOR + unread)
@@ -139,7 +139,7 @@ class WsTty(Channel, TerminalReader):
     def _on_event(self, event: Event) -> None:
         if isinstance(event, Detached):
             self._decoder, self._ledger, self._marking = ControlDecoder(), Ledger(), None
-            self.state = State.LISTENING if event.restarting else State.IGNORED
+            self.state = ChannelState.LISTENING if event.restarting else ChannelState.IGNORED
             self._signal(Wakeup.HANGUP)
         elif isinstance(event, Attached) and (self._emulator_present or not event.native):
             self._enter()
@@ -179,7 +179,7 @@ class WsTty(Channel, TerminalReader):
 
     def _input(self, message: InputControl) -> None:
         reply = self._ledger.enter(message)
-        self._fault = self._fault or (reply.fault if self.state is State.DIALED else "")
+        self._fault = self._fault or (reply.fault if self.state is ChannelState.DIALED else "")
         # A 1987 terminal ends an echoed read at once if its cursor is at the margin.
         if reply.text or (reply.ended and reply.ended.echo and not self._ledger.open):
             self._at_margin = not (reply.text or self._kernel.native)

@@ -5,7 +5,7 @@ import contextlib
 from mowse import UsageError
 from mowse_npm import Frame, Function, Operation, split_line
 from mowse_npm.frames import GREETING, WINDOW, Decoder
-from mowse_npm.switchboard import Slot, State, Switchboard
+from mowse_npm.switchboard import PortState, Slot, Switchboard
 
 OPEN = Frame(Operation.OPEN, data=GREETING + b"\xff" * 4)
 
@@ -42,6 +42,8 @@ def run(data):
             for answer in frames:
                 answer.encode()
         for slot in slots:
-            assert slot.peer is None or (slot.peer.peer is slot and slot.state is not State.CLOSED)
+            assert slot.peer is None or (
+                slot.peer.peer is slot and slot.state is not PortState.CLOSED
+            )
             assert len(slot.events) <= 4
             assert all(len(queue) <= WINDOW for queue in slot.inbox.values())

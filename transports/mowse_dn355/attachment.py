@@ -82,7 +82,7 @@ class TerminalPipe(Pipe):
 
     def set_echo(self, cr: bool = False, lf: bool = False) -> None:
         """Have the front end answer LF with CR (`cr`), and CR with LF (`lf`)."""
-        self._order(Trait(Trait.CR_ECHO * cr | Trait.LF_ECHO * lf))
+        self._order(Trait((Trait.CR_ECHO if cr else 0) | (Trait.LF_ECHO if lf else 0)))
 
     def _order(self, traits: Trait) -> None:
         self._check_open()

@@ -93,7 +93,7 @@ class Op(IntEnum):
     ICA_DETECTED_ERROR = 0o300
 
 
-class Status(IntEnum):
+class MailboxStatus(IntEnum):
     """Word 6: how the 355 fared."""
 
     DONE = 0

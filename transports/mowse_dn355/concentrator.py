@@ -23,6 +23,7 @@ from .region import BEAT, BOOT, CLAIM, FRONT_BEAT, SYSTEMS, Region, token
 from .words import WORD
 
 MAX_STRANGERS = 2 * SYSTEMS
+RIVAL_WAIT = 4 * BEAT  # another front end on the same file would show a heartbeat by then
 UNCLAIMED = 2.0  # seconds that the last input of a line that has ended waits for a host
 PAUSE_PER_LINE = 0.0006
 
@@ -70,7 +71,7 @@ class Concentrator:
         taken = not region.lock()
         if not taken and region.header[BOOT]:  # killed, or under a kernel whose locks we cannot see
             beat = region.header[FRONT_BEAT]
-            await asyncio.sleep(4 * BEAT)
+            await asyncio.sleep(RIVAL_WAIT)
             taken = region.intact and region.header[FRONT_BEAT] != beat
         if taken:
             raise AlreadyServed(

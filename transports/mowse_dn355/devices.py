@@ -9,6 +9,7 @@ from mowse import printable
 
 MAX_LINES = 256
 """Of each kind: 8 adapters with 32 subchannels."""
+SUBCHANNELS = 32
 MAX_NAME = 200
 ENTRY = re.compile(rb"([0-7]{1,6}) ([0-9]{1,10}) ([^\n]{0,%d})\n" % MAX_NAME)
 
@@ -28,7 +29,7 @@ class Device(NamedTuple):
 
     @classmethod
     def nth(cls, index: int, fixed: bool) -> Device:
-        return cls(0, 1, fixed, *divmod(index, 32))
+        return cls(0, 1, fixed, *divmod(index, SUBCHANNELS))
 
     @property
     def line(self) -> int:
@@ -38,9 +39,10 @@ class Device(NamedTuple):
     @property
     def devx(self) -> int | None:
         """Its place in the 6000's line table, if such a device can exist."""
-        if (self.datanet, self.iom) != (0, 1) or self.subchannel >= 32:
+        if (self.datanet, self.iom) != (0, 1) or self.subchannel >= SUBCHANNELS:
             return None
-        return (not self.high_speed) * MAX_LINES + self.adapter * 32 + self.subchannel
+        first = 0 if self.high_speed else MAX_LINES
+        return first + self.adapter * SUBCHANNELS + self.subchannel
 
     def __str__(self) -> str:
         kind = "h" if self.high_speed else "l"

@@ -8,7 +8,7 @@ from typing import Any
 
 from mowse import LineError
 
-from .codes import GOING_DOWN, JUST_BOOTED, REPEAT, SET_EXECUTE_CELL, Io, Op, Status, named
+from .codes import GOING_DOWN, JUST_BOOTED, REPEAT, SET_EXECUTE_CELL, Io, MailboxStatus, Op, named
 from .devices import MAX_LINES, Device
 from .memory import (
     BY_DOORBELL,
@@ -34,6 +34,7 @@ from .memory import (
 from .region import BEAT, BOOT, FRONT_BEAT, VERSION, Region
 from .words import HALF, WORD, Mailbox, sound
 
+SILENCE = 8 * BEAT  # with no heartbeat for this long, a front end is shown as not answering
 RECENT = 16
 FOLLOW_EVERY = 0.02
 
@@ -55,7 +56,7 @@ def describe(words: list[int]) -> str:
     if box.residue:
         parts.append(f"residue {box.residue}")
     if box.status:
-        parts.append(f"status: {named(Status, box.status)}")
+        parts.append(f"status: {named(MailboxStatus, box.status)}")
     return "  ".join(parts) + ("" if sound(words) else "  BAD CHECKSUM")
 
 
@@ -108,7 +109,7 @@ def snapshot(region: Region) -> dict[str, Any]:
     """The hosts that are there; or, if there are none, what the earlier ones left."""
     state, beat = "down", region.header[FRONT_BEAT]
     if region.header[BOOT]:
-        state, limit = "not answering", time.monotonic() + 8 * BEAT
+        state, limit = "not answering", time.monotonic() + SILENCE
         while state != "running" and time.monotonic() < limit:
             _pause(region)
             state = "running" if region.header[FRONT_BEAT] != beat else state
@@ -161,7 +162,7 @@ def render(found: dict[str, Any]) -> Iterator[str]:
         yield f"host {host['number']}: {host['interrupts'] if host['present'] else 'gone'}"
         yield f"  terminals: {' '.join(host['terminals']) or 'none'}"
         waiting = " ".join(map(str, host["terminates_waiting"])) or "none"
-        flag = "; ILLEGAL COMMAND" * host["illegal_command"]
+        flag = "; ILLEGAL COMMAND" if host["illegal_command"] else ""
         yield f"  overhead: {host['special_count']} specials; terminates waiting: {waiting}{flag}"
         yield from _rows(REGION, host["overhead"])
         for box in host["mailboxes"]:

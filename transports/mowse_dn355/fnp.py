@@ -46,7 +46,7 @@ class FrontEndProcessor:
                 self._spawn(self._answer(listener))
             concentrator.boot()
             calls = "".join(f", answering {address.url}" for address in addresses)
-            count = f"{len(lines)} line{'s' * (len(lines) != 1)}"
+            count = "1 line" if len(lines) == 1 else f"{len(lines)} lines"
             say(f"the front end is ready on {concentrator.path} with {count}{calls}")
             raise await asyncio.shield(concentrator.failure)
 

@@ -20,8 +20,8 @@ from .codes import (
     TTY,
     Io,
     MailboxFault,
+    MailboxStatus,
     Op,
-    Status,
     Trait,
 )
 from .devices import Configured
@@ -42,9 +42,9 @@ from .memory import (
 from .terminal import OUTPUT_LIMIT, Terminal
 from .words import HALF, WORD, Mailbox, sound, text_word
 
-FIRST_RESUBMIT, LAST_RESUBMIT = 0.002, 0.25
-INPUT_WAIT, MAX_HELD = 1.0, 2
-REDIAL = 1.0
+FIRST_RESUBMIT, LAST_RESUBMIT = 0.002, 0.25  # seconds until rejected input is offered again
+INPUT_WAIT, MAX_HELD = 1.0, 2  # how long, and how many, mailboxes wait for input: others need them
+REDIAL = 1.0  # seconds until a line is offered again to the host that hung up on it
 NOTHING = (0,) * 8
 
 
@@ -141,7 +141,7 @@ class Front:
             self._offered = None
         del self.calls[terminal.line]
         self._resubmits.pop(call, None)
-        self._shunned[terminal.line] = terminal, self._now + REDIAL * dismissed
+        self._shunned[terminal.line] = terminal, self._now + (REDIAL if dismissed else 0)
         self.touched.add(terminal)
 
     # The 6000's side
@@ -210,7 +210,7 @@ class Front:
             reply = self._next_request(box) if box.command == Io.RCD else self._obey(number, box)
         except BadDcw:
             self.meters["bad_dcws"] += 1
-            reply = box._replace(status=Status.BAD_DCW, residue=box.tally)
+            reply = box._replace(status=MailboxStatus.BAD_DCW, residue=box.tally)
         if reply:
             self._terminate(number, words if reply is box else reply.encode())
 
@@ -224,7 +224,7 @@ class Front:
 
     def _next_request(self, box: Mailbox) -> Mailbox:
         if not self._requests:
-            return box._replace(status=Status.NO_REQUEST)
+            return box._replace(status=MailboxStatus.NO_REQUEST)
         call, op = self._requests.popleft()
         call.requests.discard(op)
         request = call.identity.answer(Io.RCD, op)
@@ -242,14 +242,17 @@ class Front:
         if not (self.initialized and (handler := self._LINE_ORDERS.get(key))):
             self.meters["opcodes_rejected"] += 1
             refusal = box.answer(box.command, Op.REJECT_REQUEST_PERMANENT, box.op)
-            return refusal._replace(status=Status.REJECTED)
+            return refusal._replace(status=MailboxStatus.REJECTED)
         call = self.calls.get(box.line)
         if call is None or call.identity.terminal != box.terminal:
-            return box._replace(status=Status.NO_SUCH_LINE)
+            return box._replace(status=MailboxStatus.NO_SUCH_LINE)
         reply = handler(self, call, box) or box
-        if box.op == Op.ACCEPT_DIRECT_OUTPUT_AND_WAIT_FOR_INPUT and reply.status == Status.DONE:
+        if (
+            box.op == Op.ACCEPT_DIRECT_OUTPUT_AND_WAIT_FOR_INPUT
+            and reply.status == MailboxStatus.DONE
+        ):
             if call in self._held or (len(self._held) >= MAX_HELD and not call.terminal.input):
-                return reply._replace(status=Status.NO_INPUT)
+                return reply._replace(status=MailboxStatus.NO_INPUT)
             self._held[call] = number, reply, self._now + INPUT_WAIT
             self._attend(call)
             return None
@@ -317,7 +320,7 @@ class Front:
         text, residue = self.memory.fetch_chain(box.limits, box.address, box.tally)
         terminal = call.terminal
         if len(terminal.output) + len(text) > OUTPUT_LIMIT:
-            return box._replace(status=Status.NO_ROOM, residue=box.tally)
+            return box._replace(status=MailboxStatus.NO_ROOM, residue=box.tally)
         if not terminal.gone:
             terminal.output += text
             self.touched.add(terminal)
@@ -331,7 +334,7 @@ class Front:
             address, tally = divmod(box.data[0], 1 << 18)
             box = box._replace(residue=tally - self._give_input(call, box.limits, address, tally))
         else:
-            box = box._replace(status=Status.NO_INPUT)
+            box = box._replace(status=MailboxStatus.NO_INPUT)
         self._terminate(number, box.encode())
 
     def _characteristics(self, call: Call, box: Mailbox) -> None:

@@ -19,9 +19,9 @@ from .codes import (
     SLAVE,
     Io,
     MailboxFault,
+    MailboxStatus,
     Op,
     Reason,
-    Status,
     Trait,
     named,
 )
@@ -243,12 +243,16 @@ class Host:
     def _done(self, exchange: Exchange, box: Mailbox) -> Exchange | None:
         """The 355 has carried out a command of ours."""
         sent, channel, text, more = exchange.sent, exchange.channel, b"", False
-        if box.status not in (Status.DONE, Status.NO_INPUT, Status.NO_SUCH_LINE):
-            outcome = named(Status, box.status)
+        if box.status not in (
+            MailboxStatus.DONE,
+            MailboxStatus.NO_INPUT,
+            MailboxStatus.NO_SUCH_LINE,
+        ):
+            outcome = named(MailboxStatus, box.status)
             raise MailboxFault(f"the front end answered '{named(Op, sent.op)}' with '{outcome}'")
         self._pots += exchange.pots
         if exchange.buffer is not None:
-            if box.status == Status.DONE:
+            if box.status == MailboxStatus.DONE:
                 text, _, more = self.memory.fetch(SLAVE_BASE + exchange.buffer, INPUT_WORDS)
             self._buffers.append(exchange.buffer)
         if channel is None:
@@ -262,7 +266,7 @@ class Host:
             channel.sending = False
         if sent.op in DISCONNECTS:
             self._end(channel)
-        elif box.status == Status.NO_SUCH_LINE:
+        elif box.status == MailboxStatus.NO_SUCH_LINE:
             channel.hung_up = True
         self._attend(channel)
         return None
@@ -289,7 +293,7 @@ class Host:
     # What the 355 starts
 
     def _requested(self, box: Mailbox) -> Exchange | None:
-        if box.status == Status.NO_REQUEST:
+        if box.status == MailboxStatus.NO_REQUEST:
             return None
         if box.op == Op.ACCEPT_NEW_TERMINAL:
             return self._new_terminal(box)

@@ -14,7 +14,7 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-from mowse_runtime import listen_at, socket_address
+from mowse_runtime import connect_at, listen_at
 
 from .region import BEAT
 
@@ -102,11 +102,11 @@ class Bell:
 
     @classmethod
     def reach(cls, mailbox: str, greeting: bytes, wake: Callable[[], None]) -> Bell | None:
-        sock = socket.socket(socket.AF_UNIX)
         try:
-            sock.setblocking(False)
-            with socket_address(Path(bell_path(mailbox))) as address:
-                sock.connect(address)
+            sock = connect_at(Path(bell_path(mailbox)), blocking=False)
+        except OSError:
+            return None
+        try:
             sock.send(greeting)
         except OSError:
             sock.close()

@@ -120,7 +120,7 @@ class Memory:
     def store(self, at: int, text: bytes | bytearray, link: int = 0, more: bool = False) -> int:
         """Fill a buffer, and return how many words that took."""
         cells = pack(text)
-        self.words[at] = link << 18 | MORE * more | len(text)
+        self.words[at] = link << 18 | (MORE if more else 0) | len(text)
         self._cells[CELL * (at + 1) : CELL * (at + 1) + len(cells)] = cells
         return 1 + len(cells) // CELL
 

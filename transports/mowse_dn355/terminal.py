@@ -28,7 +28,7 @@ class Terminal:
         """Input is taken at any time, output or not: the line is full duplex."""
         self.input += text
         if self.echoes and len(self.output) < TYPE_AHEAD:
-            keys = b"\n" * bool(self.echoes & Trait.CR_ECHO)
-            keys += b"\r" * bool(self.echoes & Trait.LF_ECHO)
+            keys = b"\n" if self.echoes & Trait.CR_ECHO else b""
+            keys += b"\r" if self.echoes & Trait.LF_ECHO else b""
             others = bytes(range(256)).translate(None, keys)
             self.output += text.translate(bytes.maketrans(b"\r\n", b"\n\r"), others)[:TYPE_AHEAD]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         HIGH as HIGH,
         LETTER_SIZE as LETTER_SIZE,
         Cause as Cause,
+        CloseStatus as CloseStatus,
         Frame as Frame,
         Function as Function,
         Operation as Operation,
@@ -35,7 +36,7 @@ else:
         globals(),
         {
             "address": "Endpoint split_line",
-            "frames": "HIGH LETTER_SIZE Cause Frame Function Operation Status",
+            "frames": "HIGH LETTER_SIZE Cause Frame Function Operation CloseStatus Status",
             "port": "Port open_port",
             "server": "run_module",
             "session": "Letter PortListener Session SessionEnded Telegram call listen",

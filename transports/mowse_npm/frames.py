@@ -39,13 +39,16 @@ class Function(IntEnum):
     ACKNOWLEDGE = 12
 
 
-class Status(IntEnum):
+class CloseStatus(IntEnum):
     """Why the module has closed a port."""
 
     REQUESTED = 0
     ILLEGAL = 1
     WRONG_VERSION = 2
     FULL = 3
+
+
+Status = CloseStatus  # the name in 0.1.0
 
 
 class Cause(IntEnum):

@@ -12,6 +12,7 @@ from .frames import LETTER_SIZE
 from .session import Letter, PortListener, Session, SessionEnded, call, listen
 
 CONNECT_DATA = b"M\x01"  # the protocol, and its version
+ATTENTION = 1  # the telegram that stands for a break
 
 
 class SessionPipe(Pipe):
@@ -31,6 +32,9 @@ class SessionPipe(Pipe):
     async def write(self, data: bytes) -> None:
         for at in range(0, len(data), LETTER_SIZE):
             await self._session.send_letter(data[at : at + LETTER_SIZE])
+
+    async def send_break(self) -> None:
+        await self._session.send_telegram(ATTENTION)
 
     async def close(self) -> None:
         await self._session.remove()

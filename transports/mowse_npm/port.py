@@ -5,19 +5,29 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import os
+import socket
 from collections import deque
 from pathlib import Path
 
 from mowse import BufferOverflow, LineError
-from mowse_runtime import socket_address, within
+from mowse_runtime import HostPort, dial, within
 
 from .address import Endpoint, check_port_name
-from .frames import ALL_GROUPS, GREETING, LETTER_SIZE, Decoder, Frame, Function, Operation, Status
+from .frames import (
+    ALL_GROUPS,
+    GREETING,
+    LETTER_SIZE,
+    CloseStatus,
+    Decoder,
+    Frame,
+    Function,
+    Operation,
+)
 
-ANSWER_WITHIN, RETRY = 10.0, 0.1
+ANSWER_WITHIN, CLOSE_WITHIN, RETRY = 10.0, 2.0, 0.1  # seconds
 REFUSALS: dict[bytes, str] = {
-    bytes([Status.WRONG_VERSION]): "speaks another version: use the same mowse on both sides",
-    bytes([Status.FULL]): "has all the ports that it can hold: close some",
+    bytes([CloseStatus.WRONG_VERSION]): "speaks another version: use the same mowse on both sides",
+    bytes([CloseStatus.FULL]): "has all the ports that it can hold: close some",
 }
 
 
@@ -65,7 +75,7 @@ class Port:
 
     async def wait_closed(self) -> None:
         try:
-            await within(asyncio.shield(self._writer.wait_closed()), 2)
+            await within(asyncio.shield(self._writer.wait_closed()), CLOSE_WITHIN)
         except (OSError, asyncio.TimeoutError):
             self._writer.transport.abort()
 
@@ -104,11 +114,11 @@ async def open_port(
 
 
 async def _open(address: Endpoint, request: bytes) -> Port:
-    if address.path:
-        with socket_address(Path(address.path)) as path:
-            port = Port(*await asyncio.open_unix_connection(path))
-    else:
-        port = Port(*await asyncio.open_connection(address.host, address.port))
+    place = Path(address.path) if address.path else HostPort(address.host, address.port)
+    sock = await dial(place)
+    if not address.path:  # or a small frame would wait for the last one's acknowledgement
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    port = Port(*await asyncio.open_connection(sock=sock))
     try:
         port._write(Frame(Operation.OPEN, data=request))
         answer = await port.read()

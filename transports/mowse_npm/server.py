@@ -15,7 +15,7 @@ from mowse_runtime import listen_at
 
 from .address import Endpoint
 from .frames import Decoder
-from .switchboard import MAX_PORTS, Slot, State, Switchboard
+from .switchboard import MAX_PORTS, PortState, Slot, Switchboard
 
 OPEN_WITHIN = 10.0
 
@@ -29,7 +29,7 @@ class _Module:
         for slot, frames in self.board.flush().items():
             if (transport := self.transports.get(slot)) and not transport.is_closing():
                 transport.write(b"".join(frame.encode() for frame in frames))
-                if slot.state is State.CLOSED:
+                if slot.state is PortState.CLOSED:
                     transport.close()
 
 
@@ -43,7 +43,7 @@ class _Connection(asyncio.Protocol):
         self._timer = asyncio.get_running_loop().call_later(OPEN_WITHIN, self._drop_if_silent)
 
     def _drop_if_silent(self) -> None:
-        if self._slot.state is State.NEW:
+        if self._slot.state is PortState.NEW:
             self._transport.abort()
 
     def data_received(self, data: bytes) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from .address import PORT_NAME
-from .frames import GREETING, LETTER_SIZE, WINDOW, Cause, Frame, Function, Operation, Status
+from .frames import GREETING, LETTER_SIZE, WINDOW, Cause, CloseStatus, Frame, Function, Operation
 
 MAX_PORTS = 1000
 BATCH = 4  # sends that are answered together, which halves the traffic of a conversation
@@ -15,7 +15,7 @@ DATA = (Function.TELEGRAM, Function.LETTER)  # in the order of delivery
 ORDERLY = (Function.REMOVE, Function.REMOVED)  # events that wait for the letters before them
 
 
-class State(Enum):
+class PortState(Enum):
     NEW = auto()
     FREE = auto()
     CALLING = auto()
@@ -30,7 +30,7 @@ class Slot:
     """The module's record of one port. A named port takes calls; a nameless one makes one."""
 
     def __init__(self) -> None:
-        self.state, self.name, self.mask, self.session = State.NEW, "", 0, 0
+        self.state, self.name, self.mask, self.session = PortState.NEW, "", 0, 0
         self.peer: Slot | None = None
         self.call: tuple[str, int, bytes] | None = None  # the name, group and request
         self.posted: dict[int, int] = dict.fromkeys((*DATA, Function.EVENT), 0)
@@ -54,30 +54,30 @@ class Switchboard:
         self._out: dict[Slot, list[Frame]] = {}
 
     def receive(self, slot: Slot, frame: Frame) -> None:
-        if slot.state is State.CLOSED:
+        if slot.state is PortState.CLOSED:
             return
         self._touched[slot] = None
-        if slot.state is State.NEW:
+        if slot.state is PortState.NEW:
             self._open(slot, frame)
         elif frame.operation == Operation.SEND and len(frame.data) <= LETTER_SIZE:
             self._send(slot, frame)
         elif frame.operation == Operation.RECEIVE and len(frame.data) == 1:
             self._post(slot, frame)
         elif frame.operation == Operation.CLOSE:
-            self._close(slot, Status.REQUESTED, Function.ABORT)
+            self._close(slot, CloseStatus.REQUESTED, Function.ABORT)
         else:
-            self._close(slot, Status.ILLEGAL)
+            self._close(slot, CloseStatus.ILLEGAL)
 
     def lose(self, slot: Slot) -> None:
         """The port's connection has gone."""
-        if slot.state is not State.CLOSED:
-            self._close(slot, Status.ILLEGAL, Function.LOW_LAYER_ERROR)
+        if slot.state is not PortState.CLOSED:
+            self._close(slot, CloseStatus.ILLEGAL, Function.LOW_LAYER_ERROR)
 
     def flush(self) -> dict[Slot, list[Frame]]:
         while self._touched:
             slot, _ = self._touched.popitem()
             self._deliver(slot)
-            if self._waiting and slot.name and slot.state is State.FREE:
+            if self._waiting and slot.name and slot.state is PortState.FREE:
                 any(self._join(caller, slot) for caller in list(self._waiting))
         out, self._out = self._out, {}
         return out
@@ -87,24 +87,28 @@ class Switchboard:
     def _open(self, slot: Slot, frame: Frame) -> None:
         greeting, mask, name = frame.data[:4], frame.data[4:8], frame.data[8:].decode("latin-1")
         if frame.operation != Operation.OPEN or greeting[:3] != GREETING[:3]:
-            self._close(slot, Status.ILLEGAL)
+            self._close(slot, CloseStatus.ILLEGAL)
         elif greeting != GREETING:
-            self._close(slot, Status.WRONG_VERSION)
+            self._close(slot, CloseStatus.WRONG_VERSION)
         elif len(mask) < 4 or (name and not PORT_NAME.fullmatch(name)):
-            self._close(slot, Status.ILLEGAL)
+            self._close(slot, CloseStatus.ILLEGAL)
         elif len(self._ports) >= MAX_PORTS:
-            self._close(slot, Status.FULL)
+            self._close(slot, CloseStatus.FULL)
         else:
-            slot.state, slot.name, slot.mask = State.FREE, name, int.from_bytes(mask, "big")
+            slot.state, slot.name, slot.mask = PortState.FREE, name, int.from_bytes(mask, "big")
             self._ports[slot] = None
             self._answer(slot, Operation.OPEN, Function.NONE, GREETING)
 
-    def _close(self, slot: Slot, status: Status, event: Function = Function.PROTOCOL_ERROR) -> None:
-        if slot.state is State.REMOVING and slot.peer:  # the removal and its letters still stand
+    def _close(
+        self, slot: Slot, status: CloseStatus, event: Function = Function.PROTOCOL_ERROR
+    ) -> None:
+        if (
+            slot.state is PortState.REMOVING and slot.peer
+        ):  # the removal and its letters still stand
             slot.peer.peer = None
             slot.peer = None
         self._end(slot, event, bytes([Cause.PORT_CLOSED]))
-        slot.state = State.CLOSED
+        slot.state = PortState.CLOSED
         self._ports.pop(slot, None)
         self._answer(slot, Operation.CLOSE, Function.NONE, bytes([status]))
 
@@ -112,7 +116,7 @@ class Switchboard:
         if frame.function in DATA and frame.session != slot.session:
             return
         if (count := slot.posted.get(frame.function, WINDOW + 1) + frame.data[0]) > WINDOW:
-            self._close(slot, Status.ILLEGAL)
+            self._close(slot, CloseStatus.ILLEGAL)
         else:
             slot.posted[frame.function] = count
 
@@ -155,22 +159,25 @@ class Switchboard:
         if frame.function == Function.ESTABLISH:
             self._establish(slot, frame.data)
         elif frame.function not in SENDABLE or (frame.function not in DATA and not frame.data):
-            self._close(slot, Status.ILLEGAL)
+            self._close(slot, CloseStatus.ILLEGAL)
         elif frame.session != slot.session:
             return  # it crossed the end of its session
         elif frame.function == Function.ABORT:
             self._end(slot, Function.ABORT, frame.data)
         elif rule := RULES.get((slot.state, frame.function)):
             rule(self, slot, frame)
-        elif slot.state is not State.FREE:
+        elif slot.state is not PortState.FREE:
             self._violated(slot)
 
     def _establish(self, slot: Slot, data: bytes) -> None:
         """The data is a class, a group, the name, a NUL, and the connect data."""
         name, ended, rest = data[2:].partition(b"\0")
         if slot.name or slot.call or not ended or data[1] > 31:
-            return self._close(slot, Status.ILLEGAL)
-        slot.state, slot.call = State.CALLING, (name.decode("latin-1"), data[1], data[:1] + rest)
+            return self._close(slot, CloseStatus.ILLEGAL)
+        slot.state, slot.call = (
+            PortState.CALLING,
+            (name.decode("latin-1"), data[1], data[:1] + rest),
+        )
         self._waiting[slot] = None
         if not any(self._join(slot, port) for port in self._ports):
             names = sorted({port.name for port in self._ports if _admits(port, data[1])})
@@ -182,13 +189,13 @@ class Switchboard:
     def _join(self, caller: Slot, port: Slot) -> bool:
         assert caller.call
         name, group, request = caller.call
-        if port.name != name or port.state is not State.FREE or port.events:
+        if port.name != name or port.state is not PortState.FREE or port.events:
             return False
         if not _admits(port, group):
             return False
         del self._waiting[caller]
         caller.peer, port.peer = port, caller
-        port.state, port.session = State.CALLED, (port.session + 1) % 256
+        port.state, port.session = PortState.CALLED, (port.session + 1) % 256
         port.posted.update(dict.fromkeys(DATA, 0))
         port.taken.update(dict.fromkeys(DATA, 0))
         port.discard()
@@ -197,7 +204,7 @@ class Switchboard:
 
     def _accept(self, slot: Slot, frame: Frame) -> None:
         assert slot.peer
-        slot.state = slot.peer.state = State.CONNECTED
+        slot.state = slot.peer.state = PortState.CONNECTED
         self._tell(slot.peer, Function.ACCEPT, frame.data)
 
     def _forward(self, slot: Slot, frame: Frame) -> None:
@@ -217,7 +224,7 @@ class Switchboard:
 
     def _remove(self, slot: Slot, frame: Frame) -> None:
         assert slot.peer
-        slot.state, slot.peer.state = State.REMOVING, State.ASKED_TO_REMOVE
+        slot.state, slot.peer.state = PortState.REMOVING, PortState.ASKED_TO_REMOVE
         self._tell(slot.peer, Function.REMOVE, frame.data)
 
     def _removed(self, slot: Slot, frame: Frame) -> None:
@@ -225,9 +232,9 @@ class Switchboard:
 
     def _removals_crossed(self, slot: Slot, frame: Frame) -> None:
         """The request that is on its way to this port answers its own."""
-        peer, slot.peer, slot.state = slot.peer, None, State.FREE
+        peer, slot.peer, slot.state = slot.peer, None, PortState.FREE
         if peer:
-            peer.peer, peer.state = None, State.FREE
+            peer.peer, peer.state = None, PortState.FREE
             self._tell(peer, Function.REMOVED, frame.data)
 
     def _violated(self, slot: Slot) -> None:
@@ -237,12 +244,12 @@ class Switchboard:
 
     def _end(self, slot: Slot, event: Function, data: bytes) -> None:
         """This port leaves its session, and the other is told."""
-        peer, slot.peer, slot.state = slot.peer, None, State.FREE
+        peer, slot.peer, slot.state = slot.peer, None, PortState.FREE
         self._waiting.pop(slot, None)
         slot.discard()
         slot.events.clear()
         if peer:
-            peer.peer, peer.state = None, State.FREE
+            peer.peer, peer.state = None, PortState.FREE
             if event not in ORDERLY:
                 peer.discard()
             self._tell(peer, event, data)
@@ -252,17 +259,17 @@ def _admits(port: Slot, group: int) -> bool:
     return bool(port.name and port.mask >> group & 1)
 
 
-RULES: dict[tuple[State, int], Callable[[Switchboard, Slot, Frame], None]] = {
-    (State.CALLED, Function.ACCEPT): Switchboard._accept,
-    (State.CONNECTED, Function.LETTER): Switchboard._forward,
-    (State.CONNECTED, Function.TELEGRAM): Switchboard._forward,
-    (State.CONNECTED, Function.ACKNOWLEDGE): Switchboard._acknowledge,
-    (State.CONNECTED, Function.REMOVE): Switchboard._remove,
-    (State.ASKED_TO_REMOVE, Function.LETTER): Switchboard._forward,
-    (State.ASKED_TO_REMOVE, Function.TELEGRAM): Switchboard._forward,
-    (State.ASKED_TO_REMOVE, Function.ACKNOWLEDGE): Switchboard._acknowledge,
-    (State.ASKED_TO_REMOVE, Function.REMOVE): Switchboard._removals_crossed,
-    (State.ASKED_TO_REMOVE, Function.REMOVED): Switchboard._removed,
+RULES: dict[tuple[PortState, int], Callable[[Switchboard, Slot, Frame], None]] = {
+    (PortState.CALLED, Function.ACCEPT): Switchboard._accept,
+    (PortState.CONNECTED, Function.LETTER): Switchboard._forward,
+    (PortState.CONNECTED, Function.TELEGRAM): Switchboard._forward,
+    (PortState.CONNECTED, Function.ACKNOWLEDGE): Switchboard._acknowledge,
+    (PortState.CONNECTED, Function.REMOVE): Switchboard._remove,
+    (PortState.ASKED_TO_REMOVE, Function.LETTER): Switchboard._forward,
+    (PortState.ASKED_TO_REMOVE, Function.TELEGRAM): Switchboard._forward,
+    (PortState.ASKED_TO_REMOVE, Function.ACKNOWLEDGE): Switchboard._acknowledge,
+    (PortState.ASKED_TO_REMOVE, Function.REMOVE): Switchboard._removals_crossed,
+    (PortState.ASKED_TO_REMOVE, Function.REMOVED): Switchboard._removed,
 }
 """What may be sent in a session, besides an abort. Anything else is a protocol error."""
 SENDABLE = {Function.ABORT, *(function for _, function in RULES)}

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import re
 import sys
 import termios
 
@@ -14,11 +15,11 @@ from mowse_runtime import FdPipe
 from mowse_runtime.testing import LineSpec, Pair
 from mowse_video import (
     BadArgument,
+    ChannelState,
     DsaTty,
     Launch,
     NoIoPermission,
     Reset,
-    State,
     UndefinedOrder,
     Wakeup,
     open_channel,
@@ -26,6 +27,7 @@ from mowse_video import (
 )
 from mowse_video.dsa_tty import CONNECT_DATA, UNDOCUMENTED
 from tests.plugins.wsterm.desk import Xterm, seated
+from tests.support import ROOT
 
 pytestmark = pytest.mark.real_time
 every = pytest.mark.parametrize("kind", ["mowse", "dsa", "local"])
@@ -139,11 +141,11 @@ def at(kind, folder):
 async def test_states(kind, tmp_path):
     async with at(kind, tmp_path) as user:
         channel, index = user.channel, user.channel.index()
-        assert (channel.state, channel.network) == (State.DIALED, kind)
+        assert (channel.state, channel.network) == (ChannelState.DIALED, kind)
         with pytest.raises(AlreadyActive):
             await channel.attach()
         await channel.detach()
-        assert channel.state is State.IGNORED
+        assert channel.state is ChannelState.IGNORED
         for entry in (channel.read(1), channel.write(b"x"), channel.order("start")):
             with pytest.raises(NoIoPermission):
                 await entry
@@ -323,7 +325,7 @@ async def test_dsa_attention_and_hangup(tmp_path):
         await user.type(b"bye")
         await user.session.remove()
         assert [await wakeups.get() for _ in range(2)] == [Wakeup.INPUT, Wakeup.HANGUP]
-        assert (channel.state, await channel.read(9)) == (State.IGNORED, b"bye")
+        assert (channel.state, await channel.read(9)) == (ChannelState.IGNORED, b"bye")
         with pytest.raises(NoIoPermission):
             await channel.read(9)
 
@@ -362,3 +364,36 @@ async def test_bad_names(monkeypatch):
     monkeypatch.setitem(sys.modules, "mowse_video.dsa_tty", None)
     with pytest.raises(UsageError, match="needs the npm plugin"):
         open_channel("dsa.7000#x")
+
+
+def documented_orders(kind):
+    """Each order in the table of docs/video.md, and what the table says of it for this channel."""
+    table = (ROOT / "docs/video.md").read_text().split("### Orders")[1].split("\n## ")[0]
+    for names, ws_tty, others in re.findall(r"^\| (.+) \| (.+) \| (.+) \|$", table, re.MULTILINE):
+        plain, *paired = re.split("[Gg]et and set of", names)
+        orders = re.findall(r"`(\w+)`", plain)
+        orders += [
+            f"{verb}_{it}"
+            for it in re.findall(r"`(\w+)`", "".join(paired))
+            for verb in ("get", "set")
+        ]
+        yield from ((order, ws_tty if kind == "mowse" else others) for order in orders)
+
+
+@every
+async def test_every_documented_order_has_a_handler(kind, tmp_path):
+    orders = dict(documented_orders(kind))
+    assert len(orders) > 50
+    async with at(kind, tmp_path) as user:
+        for order, verdict in orders.items():
+            call = user.channel.order(order, *[None] * 9)  # no handler takes so many, so none acts
+            if verdict == "Ignored":
+                assert await call is None
+                continue
+            undefined = verdict == "Undefined" or f"undefined on a {kind}" in verdict
+            with pytest.raises(UndefinedOrder if undefined else BadArgument):
+                await call
+        if kind == "mowse":
+            await user.channel.order("line_length", 60)
+            data = await user.channel.order("get_foreign_terminal_data")
+            assert data["terminal_type"] == "MOWSE" and "ll60" in data["modes"]

@@ -141,6 +141,10 @@ def test_a_terminal_calls_a_dsa_channel(mowse_rig):
     wait_for(lambda: "waiting for a terminal" in mowse_rig.log())
     screen = Screen(mowse_rig, ["mowse", "connect", "npm:unix:npm#desk"])
     screen.wait("workstation$")
+    screen.type("sh -c 'echo s$((1+1)); exec sleep 500'\r")
+    screen.wait("s2")
+    screen.type("\x14b")
+    screen.wait(lambda text: text.count("workstation$") == 2)
     screen.type("echo $((6*7)); exit 5\r")
     screen.wait("exit 5\n42")
     assert video.wait(60) == 5

@@ -6,7 +6,13 @@ import contextlib
 import pytest
 
 from mowse import Capability, System, TerminalReader
-from mowse_video import ImproperDataFormat, NoIoPermission, State, UndefinedOrder, open_channel
+from mowse_video import (
+    ChannelState,
+    ImproperDataFormat,
+    NoIoPermission,
+    UndefinedOrder,
+    open_channel,
+)
 from tests.plugins.wsterm.desk import as_in_1987
 
 STM_SYNC, STM_ASYNC = b"STM\0\6\1@#\\\x4f\0", b"STM\0\6\0@#\\\x4f\x17"
@@ -73,7 +79,7 @@ async def test_the_recorded_dialogue_and_leaving(video):
         heard = await pc.say(b"ENI\0\0", b"ENI\0\1z", b"SMX")
         assert heard == [b"RNE\x80\2\xff\xff", b"XSM\0\0", STM_ASYNC]
         await leaving
-        assert (channel.state, pc.host.kernel.terminal.get_chars()) == (State.IGNORED, b"z")
+        assert (channel.state, pc.host.kernel.terminal.get_chars()) == (ChannelState.IGNORED, b"z")
 
 
 async def test_an_unechoed_read_is_closed_before_an_echoed_one(video):
@@ -150,4 +156,4 @@ async def test_without_wsterm_there_is_no_video(mowse_pair):
             channel = open_channel("mowse.", node)
             with pytest.raises(NoIoPermission, match=why):
                 await channel.attach()
-            assert channel.state is State.UNKNOWN
+            assert channel.state is ChannelState.UNKNOWN

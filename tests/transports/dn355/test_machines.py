@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from mowse_dn355.codes import Io, MailboxFault, Op, Reason, Status, Trait
+from mowse_dn355.codes import Io, MailboxFault, MailboxStatus, Op, Reason, Trait
 from mowse_dn355.devices import Configured, Device
 from mowse_dn355.front import INPUT_WAIT, REDIAL, Front
 from mowse_dn355.host import INPUT_LIMIT
@@ -50,7 +50,7 @@ def test_the_355_rejects_every_other_opcode_and_command_for_good(both):
     cases += [(io, Op.ACCEPT_DIRECT_OUTPUT) for io in (0, Io.WCD, Io.ACU, Io.RJT, Io.STI, Io.DWT)]
     for io, op in cases:
         reply = both.order(channel.identity.answer(io, op))
-        assert (reply.op, reply.data[0], reply.status) == (0o17, op, Status.REJECTED)
+        assert (reply.op, reply.data[0], reply.status) == (0o17, op, MailboxStatus.REJECTED)
     assert both.front.meters["opcodes_rejected"] == len(cases)
     both.type(terminal, b"still here")
     both.settle()
@@ -82,7 +82,7 @@ def test_nothing_is_obeyed_before_the_boot_and_the_initialise_handshake():
     both.front.step(0)
     assert both.memory.words[PCW] & ILLEGAL
     both.memory.connect(15)
-    assert both.order(Mailbox(Io.WCD, Op.ACCEPT_CALLS)).status == Status.REJECTED
+    assert both.order(Mailbox(Io.WCD, Op.ACCEPT_CALLS)).status == MailboxStatus.REJECTED
     both.order(Mailbox(Io.WCD, Op.INITIALIZE_COMPLETE))
     assert not both.front.accepting
     both.order(Mailbox(Io.WCD, Op.ACCEPT_CALLS))
@@ -242,7 +242,7 @@ def test_a_dcw_outside_the_region_is_rejected(both, limits, address, tally, io, 
     box = channel.identity.answer(io, op)._replace(limits=limits, address=address, tally=tally)
     if op == 0o13:
         box = box._replace(address=0, tally=2, data=(address << 18 | tally, 0, 0))
-    assert both.order(box).status == Status.BAD_DCW
+    assert both.order(box).status == MailboxStatus.BAD_DCW
     assert (terminal.input, terminal.output, both.front.meters["bad_dcws"]) == (b"kept", b"", 1)
 
 
@@ -251,7 +251,7 @@ def test_a_chain_that_loops_or_strays_or_overruns_is_rejected(both, link, tally)
     terminal, channel = both.call()
     both.memory.store(SLAVE_BASE, b"text", link, more=True)
     box = channel.identity.answer(Io.WTX, 0o12)._replace(limits=LIMITS, tally=tally)
-    assert (both.order(box).status, terminal.output) == (Status.BAD_DCW, b"")
+    assert (both.order(box).status, terminal.output) == (MailboxStatus.BAD_DCW, b"")
 
 
 def test_output_is_sent_a_chain_at_a_time_as_the_line_takes_it(both):
@@ -267,7 +267,9 @@ def test_a_host_that_sends_unasked_is_stopped_at_the_limit(both):
     terminal, channel = both.call()
     tally = both.memory.store(SLAVE_BASE, bytes(4000))
     box = channel.identity.answer(Io.WTX, 0o12)._replace(limits=LIMITS, tally=tally)
-    assert [both.order(box).status for _ in range(17)] == [Status.DONE] * 16 + [Status.NO_ROOM]
+    assert [both.order(box).status for _ in range(17)] == [MailboxStatus.DONE] * 16 + [
+        MailboxStatus.NO_ROOM
+    ]
     assert len(terminal.output) <= OUTPUT_LIMIT
 
 
@@ -383,7 +385,7 @@ def test_output_for_an_earlier_call_does_not_reach_the_next(both):
     terminal, _ = both.call()
     tally = both.memory.store(SLAVE_BASE, b"secret")
     box = old.identity.answer(Io.WTX, 0o12)._replace(limits=LIMITS, tally=tally)
-    assert (both.order(box).status, terminal.output) == (Status.NO_SUCH_LINE, b"")
+    assert (both.order(box).status, terminal.output) == (MailboxStatus.NO_SUCH_LINE, b"")
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from mowse_npm import Cause, Frame, Function as F, Operation as Op, Status
+from mowse_npm import Cause, CloseStatus, Frame, Function as F, Operation as Op
 from mowse_npm.frames import GREETING, WINDOW, Decoder
 from mowse_npm.switchboard import MAX_PORTS, Slot, Switchboard
 
@@ -169,10 +169,10 @@ def test_a_call_waits_for_a_free_port_that_admits_its_group():
 @pytest.mark.parametrize(
     ("frame", "status"),
     [
-        (Frame(Op.OPEN, data=b"NPM\2" + bytes(4)), Status.WRONG_VERSION),
-        (Frame(Op.OPEN, data=GREETING + bytes(4) + b"\x1b"), Status.ILLEGAL),
-        (Frame(Op.OPEN, data=GREETING + bytes(4) + b"x" * 33), Status.ILLEGAL),
-        (Frame(*b"GE"), Status.ILLEGAL),
+        (Frame(Op.OPEN, data=b"NPM\2" + bytes(4)), CloseStatus.WRONG_VERSION),
+        (Frame(Op.OPEN, data=GREETING + bytes(4) + b"\x1b"), CloseStatus.ILLEGAL),
+        (Frame(Op.OPEN, data=GREETING + bytes(4) + b"x" * 33), CloseStatus.ILLEGAL),
+        (Frame(*b"GE"), CloseStatus.ILLEGAL),
     ],
 )
 def test_a_bad_open_is_refused(frame, status):
@@ -184,7 +184,7 @@ def test_a_bad_open_is_refused(frame, status):
 def test_ports_are_limited():
     board = Board()
     clients = [Client(board) for _ in range(MAX_PORTS + 1)]
-    assert [it.got(Op.CLOSE) for it in clients[-2:]] == [[], [(F.NONE, bytes([Status.FULL]))]]
+    assert [it.got(Op.CLOSE) for it in clients[-2:]] == [[], [(F.NONE, bytes([CloseStatus.FULL]))]]
 
 
 @settings(max_examples=50, derandomize=True, deadline=None, database=None)
