@@ -163,10 +163,7 @@ class Kernel:
             raise Unsupported("a 1987 host can be detached only from its side: type detach_mowse")
         else:
             self._leaving = True
-            session = self.session
-            self.scheduler.later(
-                DETACH_GRACE, lambda: self._leave() if session == self.session else None
-            )
+            self.scheduler.later(DETACH_GRACE, functools.partial(self._leave, self.session))
         self.runner.wake()
 
     # For capabilities and front ends
@@ -346,9 +343,10 @@ class Kernel:
         if self._router.attached:
             self._streams.remote.pump()
         if self._leaving and self.background.idle and not self.terminal.unsent:
-            self._leave()
+            self._leave(self.session)
 
-    def _leave(self) -> None:
-        self._leaving = False
-        self.link.detach()
-        self.runner.wake()
+    def _leave(self, session: int) -> None:
+        if session == self.session:
+            self._leaving = False
+            self.link.detach()
+            self.runner.wake()

@@ -1,11 +1,13 @@
 """The public names are promised to later releases: the pins may grow, and never shrink."""
 
+import asyncio
 import inspect
 import os
 import re
 import subprocess
 import sys
 
+import attrs
 import pytest
 
 import mowse
@@ -101,3 +103,19 @@ def test_the_table_of_1987_names_has_no_gap():
     rows = dict(re.findall(r"\| (-\d{4}) \| `(\w+)`", table))
     assert {int(code) for code in rows} == CODES
     assert all(getattr(mowse, name).code == int(code) for code, name in rows.items())
+
+
+async def test_the_examples_of_the_api_page_work(mowse_pair):
+    names = {"attrs": attrs, **{name: getattr(mowse, name) for name in mowse.__all__}}
+    for example in re.findall(r"(?s)```python\n(.*?)```", page("api.md")):
+        exec(example, names)
+    async with mowse_pair(names["Counter"], names["Blink"]) as pair:
+        pair.host.kernel.create_instance(names["Counter"]())
+        counter = pair.workstation.kernel.create_instance(names["Counter"]())
+        await asyncio.sleep(1)
+        assert await counter.ask(bytes(5000)) == 5000
+        items = []
+        assert await pair.host.invoke("blink.start", {"led": "red"}, items.append) == {"times": 1}
+        assert items == [{"blinking": "red"}]
+        with pytest.raises(mowse.UsageError, match="tiems"):
+            await pair.host.invoke("blink.start", {"led": "red", "tiems": 2})

@@ -113,3 +113,25 @@ async def test_damage_that_the_classic_link_misses_ends_the_stream(mowse_pair, n
             await digest_of(pair.workstation, target, bytes(2000))
         again = await digest_of(pair.workstation, target, bytes(2000))
         assert again == hashlib.sha256(b"head" + bytes(2000)).digest()
+
+
+@PROFILES
+@pytest.mark.parametrize("ending", ["abort", "detach"])
+async def test_a_side_can_wait_for_its_streams_to_end(mowse_pair, profile, ending):
+    async with mowse_pair(Sink, profile=profile) as pair:
+        near, far = pair.workstation.kernel, pair.host.kernel
+        local = far.mowse.open_stream(far.mowse.find_number("sink", System.HOST), 65)
+        stream = near.mowse.open_stream("sink", 65)
+        await asyncio.sleep(1)
+        assert near.open_streams == [stream]
+        assert [each.peer for each in far.open_streams] == [near.mowse.address]
+        waiting = asyncio.ensure_future(far.streams_ended())
+        await asyncio.sleep(5)
+        assert not waiting.done()
+        if ending == "abort":
+            stream.abort()
+        else:
+            await pair.host.detach()
+        await asyncio.wait_for(waiting, 5)
+        assert far.open_streams == []
+        local.close()

@@ -105,6 +105,10 @@ async def test_the_other_orders(mowse_pair, tmp_path):
             "id": "lab",
             "line_type": "extended",
         }
+        assert switch.control("get_foreign_terminal_data") == {
+            "terminal_type": "VT100",
+            "modes": "^crecho,^lfecho,ll79,pl23",
+        }
         assert switch.control("get_mowse_info") is kernel
         assert switch.control("get_terminal_emulator_state") is False
         switch.control("trace_on", str(tmp_path / "trace"))

@@ -12,6 +12,8 @@ from ..base.messages import System
 from .settings import setting
 
 NODES = ("connect", "attach", "serve")
+MAX_BAUD = 1 << 31  # the system takes a speed as a signed 32-bit number
+MAX_TIMEOUT = 1e9  # seconds; the event loop cannot wait much longer
 SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+_-]*):(?://)?")
 
 
@@ -74,9 +76,9 @@ class Line:
     """The settings of the plugin whose transport opens it."""
 
     def __attrs_post_init__(self) -> None:
-        if not 0 < self.baud < 1 << 31:
+        if not 0 < self.baud < MAX_BAUD:
             raise UsageError(f"baud is {self.baud}: give a speed such as 115200")
-        if not 0 <= self.timeout < 1e9:
+        if not 0 <= self.timeout < MAX_TIMEOUT:
             raise UsageError(f"timeout is {self.timeout}: give a number of seconds")
         if any(not 0 <= byte <= 255 for byte in self.escape):
             raise UsageError("escape takes byte values, from 0 to 255")

@@ -14,6 +14,7 @@ READ = struct.Struct(">3sBBH")
 EXTRAS = struct.Struct(">BB3s")
 EXTRAS_VERSION = 1
 NO_BLOCK = 0x80
+ORDER_SIZE = 32  # an order's name is padded to this, as in 1987
 INPUTS = {
     (True, True): b"EEI",
     (False, True): b"ENI",
@@ -33,7 +34,7 @@ class Control:
     data: bytes = b""
 
     def encode(self) -> bytes:
-        data = self.data.ljust(32) if self.name == "ORD" else self.data
+        data = self.data.ljust(ORDER_SIZE) if self.name == "ORD" else self.data
         return HEAD.pack(self.name.encode(), len(data)) + data
 
 

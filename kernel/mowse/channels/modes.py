@@ -10,6 +10,9 @@ from attrs import evolve, frozen
 from ..base.errors import OrderRefused
 
 LAYOUT = struct.Struct(">3sHBcccBB")
+MAX_LENGTH = 255  # of a line or a page: each has one byte in LAYOUT
+WINDOW_HEAD = struct.Struct(">3sHHH")  # name, size of the rest, rows, columns; TERM follows
+MAX_TERM = 64  # so that the message fits one classic packet
 
 
 @frozen
@@ -44,9 +47,9 @@ class Modes:
                 modes = evolve(modes, crecho=word[0] != "^")
             elif word.lstrip("^") == "lfecho":
                 modes = evolve(modes, lfecho=word[0] != "^")
-            elif not length or int(length[3] or 0) > 255:
+            elif not length or int(length[3] or 0) > MAX_LENGTH:
                 raise OrderRefused(
-                    f"{word!r} is no mode: use crecho, lfecho, llN or plN (N up to 255), "
+                    f"{word!r} is no mode: use crecho, lfecho, llN or plN (N up to {MAX_LENGTH}), "
                     "or one of them after ^"
                 )
             elif "ll" in word:
@@ -78,15 +81,15 @@ class Window:
     term: str = "dumb"
 
     def encode(self) -> bytes:
-        term = self.term.encode("ascii", "ignore")[:64]
+        term = self.term.encode("ascii", "ignore")[:MAX_TERM]
         size = (min(self.rows, 0xFFFF), min(self.columns, 0xFFFF))
-        return struct.pack(">3sHHH", b"WIN", 4 + len(term), *size) + term
+        return WINDOW_HEAD.pack(b"WIN", 4 + len(term), *size) + term
 
     @classmethod
     def decode(cls, control: bytes) -> Window | None:
         """None if this is some other control, or is short."""
-        if not control.startswith(b"WIN") or len(control) < 9:
+        if not control.startswith(b"WIN") or len(control) < WINDOW_HEAD.size:
             return None
-        term = re.fullmatch(rb"[\w.+-]{1,64}", control[9:])
-        rows, columns = struct.unpack_from(">HH", control, 5)
+        term = re.fullmatch(rb"[\w.+-]{1,%d}" % MAX_TERM, control[WINDOW_HEAD.size :])
+        _, _, rows, columns = WINDOW_HEAD.unpack_from(control)
         return cls(rows, columns, term[0].decode() if term else "dumb")

@@ -23,6 +23,7 @@ WINDOW_BUDGET = 12 << 20  # windows stop growing when they add up to this
 MAX_REASON = 1000  # bytes of an abort's text
 RECORD_OVERHEAD = 6  # the most that a key and a type take
 TYPE_BITS = 3
+OPENING = 3  # an OPEN begins with the major called, the minor and the caller's major
 CHECK = 4  # bytes of a CRC-32
 DAMAGED = "noise got past the classic link's check: try again, or drop --profile classic"
 
@@ -209,7 +210,7 @@ class Multiplexer:
 
     def _damaged(self, key: int, opening: bool) -> None:
         if opening and key not in self._slots:  # only so that the opener is told
-            self._opened(key, bytes(3), 0, StreamDamaged(DAMAGED))
+            self._opened(key, bytes(OPENING), 0, StreamDamaged(DAMAGED))
         elif slot := self._slots.get(key):
             slot.flow.fail(StreamDamaged(DAMAGED))
             self._runner.wake()
@@ -218,10 +219,11 @@ class Multiplexer:
         count = self._count(opened_here=False)
         if key & 1 or key in self._slots or count >= 2 * MAX_STREAMS:
             raise ValueError("a stream cannot be opened")
-        owner, peer = Address(self._here, body[0]), Address(self._there, body[2])
-        slot = self._add(key, owner, peer, body[3 : 3 + MAX_HEADER])
+        called, minor, caller = body[:OPENING]
+        owner, peer = Address(self._here, called), Address(self._there, caller)
+        slot = self._add(key, owner, peer, body[OPENING : OPENING + MAX_HEADER])
         stream, slot.received_check = slot.stream, check
         if error or count >= MAX_STREAMS:
             stream.abort(error or Refused(f"{MAX_STREAMS} streams are open already"))
         else:
-            self._accept(stream, body[1])
+            self._accept(stream, minor)

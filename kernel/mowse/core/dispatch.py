@@ -28,7 +28,7 @@ from ..base.messages import (
 )
 from .instances import Instance, Instances
 from .replies import Replies, encode_reply
-from .router import Router
+from .router import ENVELOPE, Router
 
 MAX_TASKS = 1000  # unfinished handlers of one capability
 MAX_HELD = 8 << 20  # bytes of the messages that they hold
@@ -73,7 +73,7 @@ class Dispatcher:
         elif instance is None:
             self._refuse(message, NoSuchCapability(f"there is no capability {message.destination}"))
         elif minor == Minor.REPLY:
-            if overflowed or len(message.data) - ID_SIZE - 1 > instance.buffer_size:
+            if overflowed or len(message.data) - ENVELOPE > instance.buffer_size:
                 error = Refused(f"the reply is longer than buffer_size ({instance.buffer_size})")
                 message = message._replace(data=encode_reply(message.data[:ID_SIZE], error))
             self._replies.settle(message)
@@ -187,9 +187,8 @@ class Dispatcher:
             limit = f"{instance.entry.name} takes messages of up to {instance.buffer_size} bytes"
             self._refuse(message, Refused(limit))
         data = bytes([inner.minor]) + inner.data[: instance.buffer_size - 1]
-        self._ordinary(
-            instance, Message(message.destination, Minor.OVERFLOW, self._router.mowse, data)
-        )
+        overflow = Message(message.destination, Minor.OVERFLOW, self._router.mowse, data)
+        self._ordinary(instance, overflow)
 
     def accept(self, stream: OpenedStream, minor: int) -> None:
         """Hand a stream that someone has opened to its handler."""
@@ -237,4 +236,4 @@ def _unwrap(message: Message) -> tuple[Message, bytes]:
     if message.minor != Minor.REQUEST or len(message.data) <= ID_SIZE:
         return message, b""
     data = message.data
-    return message._replace(minor=data[ID_SIZE], data=data[ID_SIZE + 1 :]), data[:ID_SIZE]
+    return message._replace(minor=data[ID_SIZE], data=data[ENVELOPE:]), data[:ID_SIZE]
