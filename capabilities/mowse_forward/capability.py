@@ -166,6 +166,7 @@ class Forward(Capability):
         token, invitation = os.urandom(TOKEN_SIZE), _Invitation(rule.target, job)
         stream = self.open_stream(peer, LISTEN, HEADER + token)
         self._invitations[token] = invitation
+        stack.enter_context(Node.of(self).idle_stream(stream))
 
         @stack.callback
         def withdraw() -> None:
@@ -225,7 +226,7 @@ class Forward(Capability):
     async def listen(self, stream: Stream) -> None:
         header = HEADER + _token(stream)
         opener = functools.partial(self.open_stream, stream.peer, ARRIVED, header)
-        with self._counted("ports"):
+        with self._counted("ports"), Node.of(self).idle_stream(stream):
             source = Place.decode(await stream.read_record(MAX_PLACE))
             await self.node.permit(Right.FORWARD, f"listen on {source}")
             listener = await bind(source, self._side, loopback_only=self.node.confined)

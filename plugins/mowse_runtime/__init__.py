@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .node.node import Node as Node
     from .node.requests import read_request as read_request
     from .session.blocking import AsyncSession as AsyncSession, Session as Session
-    from .system.endpoints import HostPort as HostPort
+    from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
     from .system.files import (
         access_advice as access_advice,
         lock_file as lock_file,
@@ -66,7 +66,7 @@ else:
             "config.toml": "Config",
             "node.console": "BorrowedConsole",
             "cli.context": "CommandContext",
-            "system.endpoints": "HostPort",
+            "system.endpoints": "HostPort SharedPort",
             "node.lines": "open_line listen_line",
             "node.node": "Node",
             "system.paths": "state_dir",

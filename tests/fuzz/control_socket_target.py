@@ -22,7 +22,7 @@ async def session(data, folder):
         reader.feed_data(data.replace(b"_on", b"_no"))  # those orders write files
         asyncio.get_running_loop().call_later(0.5, reader.feed_eof)
         try:
-            await perform_call(pair.host, _SocketCall(reader, None))
+            await perform_call(pair.host.perform, _SocketCall(reader, None))
         except MowseError as error:
             assert str(error)
 

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 
 from mowse import Line, LineError, Pipe, UsageError, printable
-from mowse_runtime import HostPort, within
+from mowse_runtime import HostPort, SharedPort, within
 
 from .address import endpoint, option
 from .comport import ComPort
@@ -25,7 +25,7 @@ MAX_EARLY = 1 << 20
 PYSERIAL_OPTIONS = ("timeout", "ign_set_control", "poll_modem", "logging")
 
 
-class TelnetPipe(Pipe):
+class TelnetPipe(Pipe, SharedPort):
     """One task does all the writing, so that a reply never lands inside an escaped byte."""
 
     reopens = True
@@ -134,6 +134,7 @@ class TelnetPipe(Pipe):
 
 async def _open(line: Line, place: HostPort, protocol: Telnet, seconds: float) -> Pipe:
     pipe = TelnetPipe(await open_connection(place), protocol)
+    pipe.server = place
     try:
         await pipe.negotiate(line.url, seconds)
     except BaseException:

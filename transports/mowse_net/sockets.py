@@ -10,7 +10,7 @@ import socket
 from pathlib import Path
 
 from mowse import Line, LineError, Listener, Pipe, UsageError
-from mowse_runtime import FdPipe, HostPort, dial, listen_at, resolve, within
+from mowse_runtime import FdPipe, HostPort, SharedPort, dial, listen_at, resolve, within
 
 from .address import endpoint
 
@@ -34,7 +34,7 @@ class SocketPipe(FdPipe):
         self._socket.close()
 
 
-class TcpPipe(SocketPipe):
+class TcpPipe(SocketPipe, SharedPort):
     async def read(self) -> bytes:
         data = await super().read()
         if QUICK_ACK:  # a server that uses Nagle's rule holds its next bytes for our ACK
@@ -109,9 +109,11 @@ def _unknown(place: HostPort) -> LineError:
     return LineError(f"cannot find the machine {place.host}: check its name")
 
 
-async def open_connection(place: HostPort) -> SocketPipe:
+async def open_connection(place: HostPort) -> TcpPipe:
     try:
-        return TcpPipe(await dial(place), dialled=True)
+        pipe = TcpPipe(await dial(place), dialled=True)
+        pipe.server = place
+        return pipe
     except socket.gaierror:
         raise _unknown(place) from None
     except ConnectionRefusedError:

@@ -24,9 +24,7 @@ from mowse import (
     Notice,
     Pipe,
     System,
-    TerminalReader,
     UsageError,
-    Window,
 )
 
 from ..client.blocking import quick_status
@@ -35,6 +33,7 @@ from ..config.registry import Plugins
 from ..config.settings import suggest
 from ..node.lines import listen_line
 from ..node.node import Node
+from ..node.unattended import stand_in
 from ..system.guardian import guarded
 from ..system.heap import keep_trimmed
 from ..system.signals import STOP_REQUESTS, is_ignored, watch_signal
@@ -155,15 +154,11 @@ async def _headless(node: Node) -> None:
 
     def watch(event: Event) -> None:
         _report(event)
-        if isinstance(event, Attached) and event.native:
-            node.kernel.terminal.send_control(Window().encode())
-        elif isinstance(event, Detached) and event.failed:
+        if isinstance(event, Detached) and event.failed:
             _say(event.reason)
-        elif isinstance(event, Notice) and event.query:
-            node.kernel.notices.send_query_reply(event.source, "no")
 
     node.subscribe(watch)
-    node.kernel.terminal.push_reader(TerminalReader())
+    node.subscribe(stand_in(node.kernel))
     for front_end in node.plugins.front_ends():
         if front_end.name == "log":  # a terminal plugin's --log works without its screen
             await front_end.run(node)

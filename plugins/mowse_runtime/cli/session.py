@@ -11,6 +11,7 @@ import click
 from mowse import MowseError, NotAttached, UsageError
 
 from ..client.blocking import Client, session_options
+from ..client.readiness import ASK_AGAIN, hindrance, is_ready
 from ..config.registry import KINDS
 from .context import CommandContext
 
@@ -37,13 +38,16 @@ def status(as_json: bool, wait: float | None, session: str | None) -> None:
     while True:
         try:
             found = Client(session).invoke("status", {"wait": max(0, limit - time.monotonic())})
-            break
+            if is_ready(found) or time.monotonic() >= limit:
+                break
         except MowseError as error:  # the node itself may still be starting
             if isinstance(error, UsageError) or time.monotonic() >= limit:
                 raise
-            time.sleep(0.05)
+        time.sleep(ASK_AGAIN)
     click.echo(json.dumps(found, indent=2) if as_json else _described(found))
-    if wait is not None and not found["attached"]:
+    if wait is not None and not is_ready(found):
+        if reason := hindrance(found):
+            raise NotAttached(f"the link is not ready after {wait:g} s: {reason}")
         raise NotAttached(
             f"not attached after {wait:g} s: press Ctrl-T a, or run `mowse attach` on the host"
         )
@@ -59,7 +63,7 @@ def _described(found: dict[str, Any]) -> str:
         ("session", f"{found['session']} ({found['system']}, process {found['pid']})"),
         ("line", found["line"] or "this terminal"),
         ("link", link),
-        *([("warning", found["warning"])] if found["warning"] else []),
+        *((key, found[key]) for key in ("problem", "warning") if found.get(key)),
         *(
             (name.replace("_", " "), str(n))
             for name, n in (found["gauges"] | found["meters"]).items()

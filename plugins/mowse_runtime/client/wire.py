@@ -12,16 +12,48 @@ VERSION = 1
 HEAD = struct.Struct(">cI")
 MAX_FRAME = 16 << 20
 CALL, ITEM, BYTES, RESULT, ERROR, ALIVE = b"C", b"I", b"B", b"R", b"E", b"A"
+NOUNS = {CALL: "the arguments", RESULT: "the result"}
 GONE = "the session ended before this had finished"
 
 Item = dict[str, Any] | bytes
 
 
 def frame(kind: bytes, value: Any) -> bytes:
-    body = value if kind == BYTES else json.dumps(value).encode()
+    body = _body(kind, value)
+    return HEAD.pack(kind, len(body)) + body
+
+
+def _body(kind: bytes, value: Any) -> bytes:
+    try:
+        body: bytes = value if kind == BYTES else json.dumps(value).encode()
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{NOUNS.get(kind, 'an item')} must be plain JSON data ({error}): "
+            "send bytes as items of their own, or as hex"
+        ) from None
     if len(body) > MAX_FRAME:
         raise MowseError(f"the control socket takes at most {MAX_FRAME >> 20} MiB at a time")
-    return HEAD.pack(kind, len(body)) + body
+    return body
+
+
+def _item_kind(item: Item) -> bytes:
+    if not isinstance(item, dict | bytes):
+        raise TypeError(
+            f"an item must be a dict or bytes, not {type(item).__name__}: "
+            'send text as {"note": text}, or encode it'
+        )
+    return BYTES if isinstance(item, bytes) else ITEM
+
+
+def carried_item(item: Item) -> Item:
+    """An item as it would arrive. Raises TypeError if it cannot be sent."""
+    kind = _item_kind(item)
+    carried: Item = parse_body(kind, _body(kind, item))
+    return carried
+
+
+def carried_result(result: Any) -> Any:
+    return parse_body(RESULT, _body(RESULT, result))
 
 
 def call_frame(operation: str, args: dict[str, Any] | None) -> bytes:
@@ -29,7 +61,7 @@ def call_frame(operation: str, args: dict[str, Any] | None) -> bytes:
 
 
 def item_frame(item: Item) -> bytes:
-    return frame(BYTES if isinstance(item, bytes) else ITEM, item)
+    return frame(_item_kind(item), item)
 
 
 def error_frame(error: MowseError) -> bytes:

@@ -9,10 +9,11 @@ import os
 import re
 import socket
 import stat
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mowse import AlreadyActive, MowseError, UsageError
+from mowse import AlreadyActive, Call, Line, MowseError, UsageError
 
 from ..client import wire
 from ..client.asynchronous import FramedSocket
@@ -21,21 +22,13 @@ from ..system.paths import sessions_dir
 from ..system.timeouts import within
 from ..system.unix import is_live, listen_at
 
-if TYPE_CHECKING:
-    from .node import Node
-
-
-class Arguments(dict[str, Any]):
-    """A missing argument is the caller's mistake, not a fault in the capability."""
-
-    def __missing__(self, key: str) -> Any:
-        raise UsageError(f"the operation needs the argument {key!r}")
+Perform = Callable[[str, Call], Awaitable[Any]]
 
 
 class _SocketCall(FramedSocket):
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         super().__init__(reader, writer)
-        self.args: dict[str, Any] = Arguments()
+        self.args: dict[str, Any] = {}
         self._items: asyncio.Queue[wire.Item] = asyncio.Queue(4)
 
     async def receive(self) -> wire.Item:
@@ -60,11 +53,20 @@ class _SocketCall(FramedSocket):
                     self._items.put_nowait(item)
 
 
+def usual_name(line: Line, served: bool) -> str:
+    """What a session is called if its user does not say."""
+    words = re.findall(r"\w[\w.-]*", line.url.split(" ")[0], re.ASCII)
+    base = words[-1][:24] if words else line.system.label
+    return f"{base}-served" if served else base
+
+
 class ControlServer:
     """Listens at `$MOWSE_CONTROL` if that is free, else under the session's name."""
 
-    def __init__(self, node: Node, name: str | None, use_environment: bool = True) -> None:
-        self._node = node
+    def __init__(
+        self, perform: Perform, name: str | None, usual: str, use_environment: bool
+    ) -> None:
+        self._perform, self._usual = perform, usual
         self._tasks: set[asyncio.Task[None]] = set()
         self._server: asyncio.AbstractServer | None = None
         self._made: list[Path] = []
@@ -90,10 +92,7 @@ class ControlServer:
             if is_live(folder / f"{name}.sock"):
                 raise AlreadyActive(f"a session named {name} is running: choose another name")
             return name, folder / f"{name}.sock"
-        words = re.findall(r"\w[\w.-]*", self._node.line.url.split(" ")[0], re.ASCII)
-        base = words[-1][:24] if words else self._node.system.label
-        base += "-served" * self._node.served
-        names = (f"{base}-{n}" if n > 1 else base for n in itertools.count(1))
+        names = (f"{self._usual}-{n}" if n > 1 else self._usual for n in itertools.count(1))
         name = next(name for name in names if not is_live(folder / f"{name}.sock"))
         return name, folder / f"{name}.sock"
 
@@ -133,7 +132,7 @@ class ControlServer:
 
     async def _serve(self, call: _SocketCall) -> None:
         try:
-            answer = wire.frame(wire.RESULT, await perform_call(self._node, call))
+            answer = wire.frame(wire.RESULT, await perform_call(self._perform, call))
         except MowseError as error:
             answer = wire.error_frame(error)
         except Exception as error:
@@ -143,7 +142,7 @@ class ControlServer:
             await within(call.discard_input(), 30)
 
 
-async def perform_call(node: Node, call: _SocketCall) -> Any:
+async def perform_call(perform: Perform, call: _SocketCall) -> Any:
     """Read a connection's call and run it, until it ends or the caller leaves."""
     kind, request = await call.read_frame()
     if kind != wire.CALL or not isinstance(request.get("args"), dict):
@@ -151,7 +150,7 @@ async def perform_call(node: Node, call: _SocketCall) -> Any:
     if request.get("version") != wire.VERSION:
         raise UsageError("this command and the session are different versions: restart it")
     call.args.update(request["args"])
-    work = asyncio.ensure_future(node.perform(str(request.get("operation")), call))
+    work = asyncio.ensure_future(perform(str(request.get("operation")), call))
     listening = asyncio.ensure_future(call.listen())
     try:
         await asyncio.wait((work, listening), return_when=asyncio.FIRST_COMPLETED)

@@ -12,8 +12,12 @@ PLAIN_LIMIT = 64 << 10
 
 
 class Driver:
-    def __init__(self, kernel: Kernel, publish: Callable[[Event], None]) -> None:
-        self._kernel, self._publish = kernel, publish
+    """`stepped` is called each time that the kernel has done its work."""
+
+    def __init__(
+        self, kernel: Kernel, publish: Callable[[Event], None], stepped: Callable[[], None]
+    ) -> None:
+        self._kernel, self._publish, self._stepped = kernel, publish, stepped
         self._loop = asyncio.get_running_loop()
         self.pipe: Pipe | None = None
         self.failure: asyncio.Future[None] = self._loop.create_future()
@@ -44,6 +48,7 @@ class Driver:
                 self._wanted.set()
         while kernel.events:
             self._publish(kernel.events.popleft())
+        self._stepped()
         due = kernel.deadline(not self._busy)
         if self._timer and self._timer.when() > due:
             self._timer.cancel()

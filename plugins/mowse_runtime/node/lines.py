@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 
 import attrs
@@ -34,8 +33,8 @@ async def open_line(plugins: Plugins, line: Line) -> Pipe:
     transport, line = _transport(plugins, line)
     names = plugins.config.line_names
     if line.scheme == "serial" and "/" not in line.url and not os.path.exists(line.url):
-        for meant in difflib.get_close_matches(line.url.lower(), names, 1):
-            raise LineError(f"there is no port or line {line.url}: did you mean {meant}?")
+        if (hint := suggest(line.url.lower(), names)).startswith("did you mean"):
+            raise LineError(f"there is no port or line {line.url}: {hint}")
     return await transport.open(line)
 
 

@@ -5,15 +5,13 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import functools
-import math
 import os
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mowse import (
     Address,
-    AlreadyActive,
     Attached,
     Call,
     Capability,
@@ -26,51 +24,49 @@ from mowse import (
     Line,
     LineError,
     MowseError,
-    NotAttached,
     Notice,
     Pipe,
     Progress,
     Right,
+    Stream,
     System,
     UsageError,
     printable,
 )
-from mowse.link import LinkOptions, State
 
 from ..client.wire import Item
 from ..config.registry import Plugins
 from ..system import paths
+from ..system.processes import run_unattended
 from ..system.timeouts import within
-from . import operations, starting
+from .built_in import BuiltIns
+from .calls import LocalCall
 from .console import BorrowedConsole
-from .control import ControlServer
+from .control import ControlServer, usual_name
 from .driver import Driver
+from .events import Events
 from .lines import open_line
+from .link import Link, link_options
+from .operations import Operations
+from .plain import PlainConsole
+from .redial import Redialler
+from .routing import Router
 from .runner import AsyncioRunner
+from .starting import Starter
 from .tracing import Tracer
 from .trust import Trust
+from .work import Work
 
 T = TypeVar("T")
-REOPEN_EVERY = 0.5
-
-
-def link_options(line: Line) -> LinkOptions:
-    console = line.system is System.HOST and not line.url
-    return LinkOptions(
-        profile=line.profile,
-        network=line.network,
-        escapes=frozenset((*line.escape, *((0x11, 0x13) if line.flow == "soft" else ()))),
-        data_bits=line.data_bits,
-        baud=line.baud,
-        attach_timeout=line.timeout or (20.0 if console else 60.0),
-        console=console,
-    )
+DETACH_SECONDS = 8.0  # for the other side to agree, when we stop
+FLUSH_SECONDS = 2.0
 
 
 class Node:
     """Make it inside a running event loop, then `await node.run()`.
 
-    It is also every capability's `node`; `Services` documents those methods.
+    It joins the parts together and is their public face; none of them knows it. It is also every
+    capability's `node`, and `Services` documents those methods.
     """
 
     def __init__(
@@ -96,19 +92,24 @@ class Node:
         self.if_killed: Callable[[bytes], None] = lambda _: None
         """For a front end: set the bytes that tidy the screen if this process is killed."""
         self._state = state
-        self._loop, self._said_goodbye = asyncio.get_running_loop(), -math.inf
-        self._driver = Driver(self.kernel, self._publish)
-        self._tracer = Tracer(self.kernel, self.warn)
-        self._subscribers: list[Callable[[Event], None]] = []
-        self._changed, self._stopping = asyncio.Event(), asyncio.Event()
+        self._stopping = asyncio.Event()
         self._failure: MowseError | None = None
-        self._borrower: BorrowedConsole | None = None
-        self._borrowing: asyncio.Task[Any] | None = None
-        self._lending = asyncio.Lock()
-        for kind in ("debug", "trace"):
-            orders = self.kernel.terminal.driver_orders
-            orders[f"{kind}_on"] = functools.partial(self._tracer.start, kind)
-            orders[f"{kind}_off"] = functools.partial(self._tracer.stop, kind)
+        self._assemble(self.kernel)
+
+    def _assemble(self, kernel: Kernel) -> None:
+        line = self.line
+        events = self._events = Events(self._listener_failed)
+        work = self._work = Work(lambda: kernel.open_streams, line.baud)
+        self._driver = Driver(kernel, self._on_kernel_event, work.sample)
+        self._tracer = Tracer(kernel, self.warn)
+        link = self._link = Link(kernel, events, lambda: self.line_open)
+        self._console = PlainConsole(kernel, self._driver, events.publish)
+        reopen = functools.partial(open_line, self.plugins, line)
+        self._redialler = Redialler(line.url, reopen, link.report_line)
+        self._starter = Starter(kernel, self.installed, self.trust, self._run_command)
+        router = Router(kernel, link, events, self._console, work, self._redialler.hurry)
+        built_in = BuiltIns(kernel, link, line.url, lambda: self.session, self.stop)
+        self._operations = Operations(kernel, self.installed, built_in.table, router)
 
     @staticmethod
     def of(capability: Capability) -> Node:
@@ -136,16 +137,17 @@ class Node:
                 if path:
                     self._tracer.start(kind, path)
             if control:
-                server = ControlServer(self, session, use_environment=not self.served)
+                usual = usual_name(self.line, self.served)
+                server = ControlServer(self.perform, session, usual, not self.served)
                 stack.push_async_callback(server.close)
                 self.session, self.control_path = server.name, server.path
                 await server.start()
             tasks: list[asyncio.Future[Any]] = [asyncio.ensure_future(self._stopping.wait())]
             stack.push_async_callback(self._wind_up, tasks)
             if front_end:
-                tasks.append(asyncio.ensure_future(self._front(front_end)))
+                tasks.append(asyncio.ensure_future(front_end.run(self)))
                 await asyncio.sleep(0)  # it subscribes before anything can happen
-            starting.start_residents(self)
+            self._starter.start_residents()
             if self.system is System.HOST:
                 self.kernel.attach()
             tasks.append(asyncio.ensure_future(self._carry(pipe)))
@@ -162,10 +164,7 @@ class Node:
         """Detach, and end `run`, which raises `failure` if there is one."""
         self._failure = self._failure or failure
         self._stopping.set()
-        self._changed.set()
-
-    async def _front(self, front_end: FrontEnd) -> None:
-        await front_end.run(self)
+        self._events.wake()
 
     async def _carry(self, pipe: Pipe) -> None:
         while True:
@@ -174,18 +173,14 @@ class Node:
             finally:
                 await pipe.close()
             # Dialling a server that hangs up because we detached would undo the detach.
-            dismissed = self.line.scheme != "serial" and self._loop.time() < self._said_goodbye + 10
+            dismissed = self.line.scheme != "serial" and self._link.just_detached
             if dismissed or self._stopping.is_set() or not (pipe.reopens and self.line.reconnect):
-                if self.kernel.link.state is not State.RAW and not self._stopping.is_set():
+                if not self.kernel.plain_console and not self._stopping.is_set():
                     self.stop(LineError(self._why_closed()))
                 return
-            self._publish(Health(False, f"{self.line.url} has gone; waiting for it to return"))
-            while True:
-                await asyncio.sleep(REOPEN_EVERY)
-                with contextlib.suppress(LineError):
-                    pipe = await open_line(self.plugins, self.line)
-                    break
-            self._publish(Health(True, f"{self.line.url} is back"))
+            pipe = await self._redialler.reopen(pipe)
+            self._driver.pipe = pipe  # so that whoever hears the news finds the line open
+            self._link.report_line(Health(True, f"{self.line.url} is back"))
 
     def _why_closed(self) -> str:
         if self.kernel.profile:
@@ -195,15 +190,14 @@ class Node:
 
     async def _leave(self) -> None:
         self._stopping.set()
-        if self._borrowing and self.line_open:  # it may have a prompt to give back
-            self._borrowing.cancel()
-            await asyncio.wait([self._borrowing], timeout=3)
+        if self.line_open:
+            await self._console.recall()
         if self.line_open and self.kernel.link_up:
             with contextlib.suppress(MowseError, asyncio.TimeoutError):
-                await within(self.detach(), 8)
+                await within(self.detach(), DETACH_SECONDS)
         self.kernel.detach(force=True)
         with contextlib.suppress(asyncio.TimeoutError):
-            await within(self._driver.flush(), 2)
+            await within(self._driver.flush(), FLUSH_SECONDS)
 
     async def _wind_up(self, tasks: list[asyncio.Future[Any]]) -> None:
         for instance in self.kernel.instances:
@@ -221,39 +215,55 @@ class Node:
     def line_open(self) -> bool:
         return self._driver.pipe is not None
 
+    @property
+    def ready(self) -> bool:
+        """Whether the link is attached, with its line open, and not stalled."""
+        return self._link.ready
+
+    @property
+    def backing_off(self) -> bool:
+        """Whether the line is being left closed, since someone else may have taken its port."""
+        return self._redialler.backing_off
+
+    def redial(self) -> None:
+        """Stop backing off."""
+        self._redialler.hurry()
+
     async def wait_attached(self, timeout: float | None = None) -> None:
-        """Wait until the link is ready for work. Raises NotAttached when the time is up."""
-        try:
-            await within(self._until(lambda: self.kernel.attached), timeout)
-        except asyncio.TimeoutError:
-            if not self.kernel.attached:
-                raise NotAttached() from None
+        """Wait for a session, even a stalled one. Raises NotAttached when the time is up."""
+        await self._link.wait_attached(timeout)
 
     async def detach(self, *, force: bool = False) -> None:
         """Take the link down, and wait until it is."""
-        session = self.kernel.session
-        self.kernel.detach(force=force)
-        self._said_goodbye = self._loop.time()
-        await self._until(
-            lambda: self.kernel.link.state is State.RAW or self.kernel.session != session
-        )
+        await self._link.detach(force=force)
 
-    async def _until(self, condition: Callable[[], bool]) -> None:
-        while not condition():
-            await self.next_event()
+    async def send_break(self) -> None:
+        """A break packet to a host that answers; else a real break on the line."""
+        if self.kernel.link_up and not self.kernel.stalled:
+            self.kernel.terminal.send_break()
+        elif self._driver.pipe:
+            await self._driver.pipe.send_break()
 
-    async def next_event(self) -> None:
-        """Wait until the kernel has something to tell."""
-        self._changed.clear()
-        await self._changed.wait()
+    # Work
+
+    @property
+    def working(self) -> bool:
+        """Whether either side has work under way on the link, or had a moment ago."""
+        return self._work.under_way
+
+    async def finish_work(self) -> None:
+        """Wait until the node is no longer `working`."""
+        await self._work.finished()
+
+    def idle_stream(self, stream: Stream) -> contextlib.AbstractContextManager[None]:
+        """For a block, do not count a stream as work: it only waits, as a listener does."""
+        return self._work.idle(stream)
 
     # The plain console
 
     async def write_console(self, data: bytes) -> None:
-        """Type at the plain console. Dropped while it is borrowed or a link has it."""
-        if self.kernel.link.state is State.RAW and not self._borrower:
-            await self._driver.write_plain(data)
-            await self._driver.flush()
+        """Type at the plain console. Dropped while it is borrowed or a working link has it."""
+        await self._console.write(data)
 
     def pause_console(self, paused: bool) -> None:
         """Stop reading the line, for a screen that cannot keep up with the plain console."""
@@ -261,65 +271,44 @@ class Node:
 
     @property
     def console_borrowed(self) -> bool:
-        return self._borrower is not None
+        return self._console.borrowed
 
-    @contextlib.asynccontextmanager
-    async def borrow_console(self) -> AsyncIterator[BorrowedConsole]:
+    def borrow_console(self) -> contextlib.AbstractAsyncContextManager[BorrowedConsole]:
         """Have the plain console to oneself. Borrowers take turns. A host may attach meanwhile."""
-        async with self._lending:
-            if self.kernel.link.state is not State.RAW:
-                raise AlreadyActive("a host is attached: `mowse detach` first")
-            console = BorrowedConsole(self._driver.write_plain, self._show)
-            self._borrower, self._borrowing = console, asyncio.current_task()
-            try:
-                yield console
-            finally:
-                self._borrower = self._borrowing = None
-                self._show(await console.read(0))
-
-    async def send_break(self) -> None:
-        """A break packet when attached; else a real break on the line."""
-        if self.kernel.link_up:
-            self.kernel.terminal.send_break()
-        elif self._driver.pipe:
-            await self._driver.pipe.send_break()
+        return self._console.borrow()
 
     # Events
 
     def subscribe(self, callback: Callable[[Event], None]) -> Callable[[], None]:
         """Get every event from now on. Returns the function that ends this."""
-        self._subscribers.append(callback)
-        return lambda: self._subscribers.remove(callback) if callback in self._subscribers else None
+        return self._events.subscribe(callback)
+
+    async def next_event(self) -> None:
+        """Wait until the kernel has something to tell."""
+        await self._events.next()
 
     def warn(self, text: str) -> None:
         self.kernel.mowse.notify(text)
 
-    def _show(self, data: bytes) -> None:
-        if data:
-            self._tell(ConsoleText(data))
-
-    def _publish(self, event: Event) -> None:
-        if isinstance(event, ConsoleText) and self._borrower:
-            self._borrower.feed(event.data)
+    def _on_kernel_event(self, event: Event) -> None:
+        if isinstance(event, ConsoleText):
+            self._console.arrived(event.data)
             return
-        self._tell(event)
-        self._changed.set()
+        self._link.observe(event)
+        self._events.publish(event)
         if isinstance(event, Attached):
-            starting.on_attached(self)
+            self._starter.start_residents()
+            if self.line.load:
+                self.kernel.mowse.spawn(self._starter.start_up(self.line.load))
         elif isinstance(event, Detached):
             self.trust.forget()
             if self.system is System.HOST and not event.restarting:
                 self.stop(LineError(event.reason) if event.failed else None)
 
-    def _tell(self, event: Event) -> None:
-        for callback in list(self._subscribers):
-            try:
-                callback(event)
-            except Exception as error:
-                self._subscribers.remove(callback)
-                self.kernel.faults.append(error)
-                text = f"an event listener failed and was removed: {error!r}"
-                self.kernel.emit(Notice(printable(text), self.kernel.mowse.address))
+    def _listener_failed(self, error: Exception) -> None:
+        self.kernel.faults.append(error)
+        text = f"an event listener failed and was removed: {error!r}"
+        self.kernel.emit(Notice(printable(text), self.kernel.mowse.address))
 
     # Services
 
@@ -347,11 +336,11 @@ class Node:
         await self.trust.permit(right, action, always_ask)
 
     async def offload(self, work: Callable[..., T], *args: Any) -> T:
-        return await self._loop.run_in_executor(None, work, *args)
+        return await asyncio.get_running_loop().run_in_executor(None, work, *args)
 
     def perform(self, operation: str, call: Call) -> Awaitable[Any]:
         """`invoke`, for a caller that also sends items."""
-        return operations.perform(self, operation, call)
+        return self._operations.perform(operation, call)
 
     async def invoke(
         self,
@@ -359,13 +348,17 @@ class Node:
         args: dict[str, Any] | None = None,
         on_item: Callable[[Item], None] | None = None,
     ) -> Any:
-        return await self.perform(operation, operations.LocalCall(args, on_item))
+        return await self.perform(operation, LocalCall(args, on_item))
 
     async def load(self, name: str, arguments: str, requester: Address) -> None:
-        await starting.load(self, name, arguments, requester)
+        await self._starter.load(name, arguments, requester)
 
     async def execute(self, command: str, requester: Address) -> bool:
-        return await starting.execute(self, command, requester)
+        return await self._starter.execute(command, requester)
+
+    async def _run_command(self, command: str) -> bool:
+        return await run_unattended(command, self.root, self.environment)
 
     def progress(self, key: str, text: str) -> None:
+        self._work.progress(key, text)
         self.kernel.emit(Progress(key, printable(text)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 import time
@@ -25,6 +26,10 @@ class Tracer:
     def __init__(self, kernel: Kernel, warn: Callable[[str], None]) -> None:
         self._kernel, self._warn = kernel, warn
         self._files: dict[str, IO[str]] = {}
+        orders = kernel.terminal.driver_orders
+        for kind in ("debug", "trace"):
+            orders[f"{kind}_on"] = functools.partial(self.start, kind)
+            orders[f"{kind}_off"] = functools.partial(self.stop, kind)
 
     def start(self, kind: str, path: str | None = None) -> None:
         path = path or f"{kind}.mowse_io_"

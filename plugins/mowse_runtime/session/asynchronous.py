@@ -11,9 +11,19 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Generator, Mappi
 from pathlib import Path
 from typing import Any
 
-from mowse import MowseError, NotAttached, UsageError
+from mowse import (
+    CopyTask,
+    ForwardTask,
+    MowseError,
+    NotAttached,
+    RunTask,
+    StartHostTask,
+    Task,
+    UsageError,
+)
 
 from ..client.asynchronous import AsyncCall, AsyncClient
+from ..client.readiness import ASK_AGAIN, hindrance, is_ready
 from ..client.wire import Item
 
 Name = str | os.PathLike[str]
@@ -23,6 +33,12 @@ OnProgress = Callable[[str, int, int], object]
 ATTACH_SECONDS = 30.0
 MAX_OUTPUT = 256 << 20
 INPUT_CHUNK = 256 << 10
+# A running 0.1 node routes no tasks, and knows them only by these names.
+RELEASED_NAMES: dict[type[Task], str] = {
+    CopyTask: "bft.copy",
+    RunTask: "run",
+    ForwardTask: "forward",
+}
 log = logging.getLogger("mowse")
 
 
@@ -32,6 +48,7 @@ class AsyncSession:
     def __init__(self, begin: Callable[[contextlib.AsyncExitStack], Awaitable[AsyncClient]]):
         self._begin = begin
         self._client: AsyncClient | None = None
+        self._tasks: list[str] | None = None
         self._cleanup = contextlib.AsyncExitStack()
 
     @classmethod
@@ -57,7 +74,7 @@ class AsyncSession:
             running = workstation(os.fspath(line), name, config, options)
             client = AsyncClient(await cleanup.enter_async_context(running))
             if attach:
-                await client.invoke("bootstrap.attach", {}, _logged)
+                await client.invoke(StartHostTask.operation, {}, _logged)
             await _attached(client, wait)
             return client
 
@@ -98,6 +115,11 @@ class AsyncSession:
             raise NotAttached("the session is closed, or was never entered with `async with`")
         return self._client
 
+    async def _operation(self, task: type[Task]) -> str:
+        if self._tasks is None:
+            self._tasks = (await self.status()).get("tasks", [])
+        return task.operation if task.operation in self._tasks else RELEASED_NAMES[task]
+
     async def run(
         self,
         command: Name | Sequence[Name],
@@ -125,7 +147,7 @@ class AsyncSession:
             "stdin": input is not None,
         }
         kept = {1: bytearray(), 2: bytearray()}
-        async with self._node.start("run", args) as call:
+        async with self._node.start(await self._operation(RunTask), args) as call:
             feeding = asyncio.ensure_future(_feed(call, input))
             try:
                 async for item in call:
@@ -179,7 +201,7 @@ class AsyncSession:
 
         args = {"sources": [source], "destination": destination, "cwd": os.getcwd()}
         options = {"recursive": recursive, "no_clobber": False}
-        return dict(await self.invoke("bft.copy", args | options, heard))
+        return dict(await self.invoke(await self._operation(CopyTask), args | options, heard))
 
     async def call(
         self,
@@ -197,10 +219,11 @@ class AsyncSession:
     @contextlib.asynccontextmanager
     async def forward(self, rule: str, *, remote: bool = False) -> AsyncIterator[int]:
         """Hold a forward as -L, or with `remote` as -R, for a block. Gives the listening port."""
-        async with self._node.start("forward", {"remote" if remote else "local": [rule]}) as call:
+        args = {"remote" if remote else "local": [rule]}
+        async with self._node.start(await self._operation(ForwardTask), args) as call:
             items = aiter(call)
-            first = await anext(items)
-            assert isinstance(first, dict)
+            while not (isinstance(first := await anext(items), dict) and "listening" in first):
+                _logged(first)
             notes = asyncio.ensure_future(_log_all(items))
             try:
                 yield first["listening"][0]["port"]
@@ -226,12 +249,21 @@ class AsyncSession:
 
 
 async def _attached(client: AsyncClient, seconds: float) -> None:
-    status = await client.invoke("status", {"wait": seconds})
-    if seconds and not status["attached"]:
-        raise NotAttached(
-            f"no host attached on {status['line']} within {seconds:g} s: run `mowse attach` "
-            "there, or open it with attach=True"
-        )
+    clock = asyncio.get_running_loop().time
+    limit = clock() + seconds
+    while True:
+        status = await client.invoke("status", {"wait": max(0, limit - clock())})
+        if not seconds or is_ready(status):
+            return
+        if clock() >= limit:
+            break
+        await asyncio.sleep(ASK_AGAIN)
+    if reason := hindrance(status):
+        raise NotAttached(f"the link is not ready after {seconds:g} s: {reason}")
+    raise NotAttached(
+        f"no host attached on {status['line']} within {seconds:g} s: run `mowse attach` "
+        "there, or open it with attach=True"
+    )
 
 
 async def _feed(call: AsyncCall, given: str | bytes | None) -> None:

@@ -19,14 +19,13 @@ from mowse import (
     Health,
     MowseError,
     Notice,
-    TerminalReader,
-    Window,
     printable,
 )
 
 from ..config.registry import Plugins
 from ..config.toml import Config
 from ..node.node import Node
+from ..node.unattended import stand_in
 
 log = logging.getLogger("mowse")
 
@@ -43,8 +42,8 @@ async def workstation(
     ready: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def no_screen(node: Node) -> None:
-        node.subscribe(lambda event: _attend(node, event))
-        node.kernel.terminal.push_reader(TerminalReader())
+        node.subscribe(_log_event)
+        node.subscribe(stand_in(node.kernel))
         ready.set_result(None)
         await asyncio.Event().wait()
 
@@ -68,16 +67,12 @@ async def workstation(
             log.warning("%s", failure)
 
 
-def _attend(node: Node, event: Event) -> None:
+def _log_event(event: Event) -> None:
     if isinstance(event, Attached):
         log.info("attached (%s)", event.profile)
-        if event.native:
-            node.kernel.terminal.send_control(Window().encode())
     elif isinstance(event, Detached):
         log.info("%s", event.reason)
     elif isinstance(event, ConsoleText):
         log.debug("console: %s", printable(event.data))
     elif isinstance(event, Notice | Health):
         log.info("%s", event.text)
-    if isinstance(event, Notice) and event.query:
-        node.kernel.notices.send_query_reply(event.source, "no")

@@ -28,3 +28,9 @@ class HostPort(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class SharedPort:
+    """Mix this into a pipe to a server that others may call too. See docs/network-lines.md."""
+
+    server: HostPort | None = None

@@ -39,9 +39,9 @@ def user_ids() -> tuple[int, int]:
 
 def access_advice(path: str) -> str:
     """How to get permission for a device."""
-    import grp
-
     try:
+        import grp
+
         return f"join the group {grp.getgrgid(os.stat(path).st_gid).gr_name} and log in again"
-    except (OSError, KeyError):
+    except (ImportError, OSError, KeyError):
         return "ask its owner for access"

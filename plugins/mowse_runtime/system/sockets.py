@@ -7,12 +7,15 @@ import contextlib
 import errno
 import os
 import socket
+import struct
 from pathlib import Path
 from typing import Any
 
 from .endpoints import HostPort
 from .timeouts import within
 from .unix import connect_at
+
+PROBE_SECONDS = 4.0  # time for a lost SYN to be sent twice more
 
 
 async def resolve(place: HostPort) -> list[tuple[int, Any]]:
@@ -51,3 +54,27 @@ async def _connect(family: int, address: Any) -> socket.socket:
             raise ConnectionRefusedError(errno.ECONNREFUSED, os.strerror(errno.ECONNREFUSED))
         undo.pop_all()
     return sock
+
+
+async def is_listening(place: HostPort) -> bool | None:
+    """Whether a server has this port, found without its seeing a caller. None if we cannot tell."""
+    if not hasattr(socket, "TCP_DEFER_ACCEPT"):
+        return None
+    with contextlib.suppress(OSError):
+        for family, address in await resolve(place):
+            if await asyncio.to_thread(_answers, family, address):
+                return True
+    return False
+
+
+def _answers(family: int, address: Any) -> bool:
+    """Linux holds the handshake's last ACK for 0.2 s, and we send a reset in its place."""
+    with socket.socket(family) as sock:
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, 1)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        sock.settimeout(PROBE_SECONDS)
+        try:
+            sock.connect(address)
+        except ConnectionRefusedError:
+            return False
+        return bool(sock.getpeername() != sock.getsockname())

@@ -26,11 +26,12 @@ def socket_address(path: Path) -> Iterator[str]:
         finally:
             os.close(folder)
     else:
-        import tempfile
-
-        with tempfile.TemporaryDirectory(dir="/tmp") as short:
-            os.symlink(path.parent.absolute(), f"{short}/d")
-            yield f"{short}/d/{path.name}"
+        short = Path(f"/tmp/mowse-{os.urandom(8).hex()}")
+        short.symlink_to(path.parent.absolute())
+        try:
+            yield f"{short}/{path.name}"
+        finally:
+            short.unlink()
 
 
 def listen_at(path: Path, backlog: int = 128) -> socket.socket:
