@@ -7,6 +7,7 @@ from typing import Any
 from mowse import FrontEnd, hookimpl
 
 MOWSE_API = 1
+MOWSE_KEYS = "?qbsmugxdrlipeEovc0"
 
 
 @hookimpl

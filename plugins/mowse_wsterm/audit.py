@@ -96,6 +96,7 @@ class _Recorder(TerminalReader):
 async def run(node: Node) -> None:
     """A front end that only keeps the log, for a workstation without a terminal."""
     settings = node.settings(Settings)
+    node.typing_delays = (settings.char_delay / 1000, settings.line_delay / 1000)
     audit = Audit(settings, node.warn)
     recorder = _Recorder(audit)
     node.kernel.terminal.push_reader(recorder)

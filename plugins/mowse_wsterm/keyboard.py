@@ -26,11 +26,17 @@ class Keyboard:
         self._node, self._emulator, self._changed = node, emulator, changed
         settings = node.settings(Settings)
         given = (settings.char_delay, settings.line_delay)
-        self.paced, self.delays = any(given), given if any(given) else USUAL_DELAYS
+        self.delays = given if any(given) else USUAL_DELAYS
+        self.set_paced(any(given))
         self._keys, self._plain = bytearray(), bytearray()
         self._wake, self._moved = asyncio.Event(), asyncio.Event()
         self._moves = 0
         self._stuck_at: int | None = None
+
+    def set_paced(self, paced: bool) -> None:
+        self.paced = paced
+        key, line = self.delays if paced else (0.0, 0.0)
+        self._node.typing_delays = (key / 1000, line / 1000)
 
     @property
     def waiting(self) -> int:

@@ -149,7 +149,7 @@ class Menu:
 
     def _pace(self) -> None:
         keyboard = self._terminal.keyboard
-        keyboard.paced = not keyboard.paced
+        keyboard.set_paced(not keyboard.paced)
         key, line = keyboard.delays
         self._switched(f"paced paste ({key:g} ms a key, {line:g} ms a line)", keyboard.paced)
 

@@ -33,7 +33,8 @@ async def open_line(plugins: Plugins, line: Line) -> Pipe:
     transport, line = _transport(plugins, line)
     names = plugins.config.line_names
     if line.scheme == "serial" and "/" not in line.url and not os.path.exists(line.url):
-        if (hint := suggest(line.url.lower(), names)).startswith("did you mean"):
+        hint = suggest(line.url.lower(), names)
+        if hint.startswith("did you mean"):
             raise LineError(f"there is no port or line {line.url}: {hint}")
     return await transport.open(line)
 

@@ -91,6 +91,8 @@ class Node:
         self.control_path: Path | None = None
         self.if_killed: Callable[[bytes], None] = lambda _: None
         """For a front end: set the bytes that tidy the screen if this process is killed."""
+        self.typing_delays = (0.0, 0.0)
+        """Seconds that the plain console needs after each key, and after each line."""
         self._state = state
         self._stopping = asyncio.Event()
         self._failure: MowseError | None = None
@@ -272,6 +274,11 @@ class Node:
     @property
     def console_borrowed(self) -> bool:
         return self._console.borrowed
+
+    @property
+    def lines_entered(self) -> int:
+        """How often the user has pressed Return at the plain console."""
+        return self._console.lines_entered
 
     def borrow_console(self) -> contextlib.AbstractAsyncContextManager[BorrowedConsole]:
         """Have the plain console to oneself. Borrowers take turns. A host may attach meanwhile."""

@@ -21,10 +21,12 @@ class PlainConsole:
         self._borrower: BorrowedConsole | None = None
         self._borrowing: asyncio.Task[Any] | None = None
         self._turn = asyncio.Lock()
+        self.lines_entered = 0
 
     @property
     def borrowed(self) -> bool:
-        return self._borrower is not None
+        """A borrower may let the user type meanwhile."""
+        return self._borrower is not None and self._borrower.exclusive
 
     def arrived(self, data: bytes) -> None:
         if self._borrower:
@@ -37,7 +39,9 @@ class PlainConsole:
             self._publish(ConsoleText(data))
 
     async def write(self, data: bytes) -> None:
-        if (self._kernel.plain_console or self._kernel.stalled) and not self._borrower:
+        if (self._kernel.plain_console or self._kernel.stalled) and not self.borrowed:
+            if b"\r" in data or b"\n" in data:
+                self.lines_entered += 1
             await self._driver.write_plain(data)
             await self._driver.flush()
 

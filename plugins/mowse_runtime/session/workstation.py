@@ -73,6 +73,6 @@ def _log_event(event: Event) -> None:
     elif isinstance(event, Detached):
         log.info("%s", event.reason)
     elif isinstance(event, ConsoleText):
-        log.debug("console: %s", printable(event.data))
+        log.debug("console: %s", printable(event.data, len(event.data)))
     elif isinstance(event, Notice | Health):
         log.info("%s", event.text)
