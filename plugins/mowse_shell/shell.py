@@ -13,7 +13,7 @@ from typing import Any
 
 from attrs import frozen
 
-from mowse import Attached, Event, LineError, NotAttached, TerminalReader, Window, setting
+from mowse import Attached, Detached, Event, LineError, NotAttached, TerminalReader, Window, setting
 from mowse_runtime import (
     FdPipe,
     Node,
@@ -23,6 +23,8 @@ from mowse_runtime import (
     spawn_on_pty,
     within,
 )
+
+from .line_mode import LineMode
 
 WINDOW_WAIT = 3.0
 TYPE_AHEAD = 64 << 10
@@ -45,6 +47,8 @@ class Shell(TerminalReader):
         self._described, self._typed = asyncio.Event(), asyncio.Event()
         self._keys = bytearray()
         self._pty: FdPipe | None = None
+        self._line_mode: LineMode | None = None
+        self._watching: asyncio.Future[None] | None = None
 
     def on_text(self, data: bytes) -> None:
         self._keys += data
@@ -70,6 +74,20 @@ class Shell(TerminalReader):
         if isinstance(event, Attached) and self._pty:
             self._node.warn("picked up the shell that was already running")
             self._signal(signal.SIGWINCH)  # a full-screen program redraws
+            self._suit_workstation()
+        elif isinstance(event, Detached):
+            self._end_line_mode()
+
+    def _suit_workstation(self) -> None:
+        self._end_line_mode()
+        if self._pty and self._node.kernel.link_up and not self._node.kernel.native:
+            self._line_mode = LineMode(self._terminal, self._pty.fd)
+            self._watching = asyncio.ensure_future(self._line_mode.watch())
+
+    def _end_line_mode(self) -> None:
+        if self._watching:
+            self._watching.cancel()
+        self._line_mode = self._watching = None
 
     def _signal(self, number: int) -> None:
         if self._pty:
@@ -117,10 +135,7 @@ class Shell(TerminalReader):
         )
         pty = self._pty = FdPipe(master)
         set_window_size(master, self._window.rows, self._window.columns)
-        if not node.kernel.native:  # WSTERM edits and echoes each line itself
-            modes = termios.tcgetattr(master)
-            modes[tty.LFLAG] &= ~termios.ECHO
-            termios.tcsetattr(master, termios.TCSANOW, modes)
+        self._suit_workstation()
         typing = asyncio.ensure_future(self._type(pty))
         exited = asyncio.ensure_future(process.wait())
         try:
@@ -128,6 +143,7 @@ class Shell(TerminalReader):
             return await exited
         finally:
             typing.cancel()
+            self._end_line_mode()
             self._pty = None
             await pty.close()
             await end_process(process)
@@ -140,6 +156,8 @@ class Shell(TerminalReader):
                 keys = bytes(self._keys)
                 self._keys.clear()
                 self._terminal.pause_reading(False)
+                if self._line_mode:
+                    self._line_mode.typed(keys)
                 await pty.write(await self._quietened(pty, keys))
 
     async def _show(self, pty: FdPipe, exited: asyncio.Future[int]) -> None:
@@ -161,8 +179,9 @@ class Shell(TerminalReader):
                 return
             if not self._node.kernel.link_up:
                 await self._room()
-            self._terminal.put_chars(data)
-            left -= len(data) * exited.done()
+            self._terminal.put_chars(self._line_mode.shown(data) if self._line_mode else data)
+            if exited.done():
+                left -= len(data)
 
     async def _room(self) -> None:
         while True:
@@ -188,5 +207,11 @@ async def run(node: Node) -> None:
         node.warn(str(error))
         raise
     ending = f"exited with status {status}" if status >= 0 else f"was killed by signal {-status}"
-    node.warn(f"the shell {ending}")
+    node.kernel.terminal.push_reader(TerminalReader())  # keys have nowhere to go now
+    node.kernel.terminal.pause_reading(False)
+    if node.working:
+        node.warn(f"the shell {ending}; detaching once the work under way is finished")
+        await node.finish_work()
+    else:
+        node.warn(f"the shell {ending}")
     await node.kernel.terminal.control("flush_subchannel")

@@ -51,7 +51,7 @@ class Audit:
 
     def note(self, text: str) -> None:
         """Add a line of our own."""
-        self._write(b"\n" * self._in_line + text.encode(errors="replace") + b"\n")
+        self._write((b"\n" if self._in_line else b"") + text.encode(errors="replace") + b"\n")
 
     def record(self, data: bytes) -> None:
         if self.on and self._settings.log_plain:
@@ -65,7 +65,7 @@ class Audit:
         in_line, self._in_line = self._in_line, not data.endswith(b"\n")
         if self._settings.timestamps:
             stamp = f"[{_now()}] ".encode()
-            data = stamp * (not in_line) + stamp.join(LINES.findall(data))
+            data = (b"" if in_line else stamp) + stamp.join(LINES.findall(data))
         try:
             while data:
                 data = data[os.write(self._fd, data) :]

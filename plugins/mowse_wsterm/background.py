@@ -151,7 +151,7 @@ class Background:
     def _foot(self, columns: int) -> tuple[list[str], int | None]:
         question = self._asking
         if not (question and self._editor):
-            return ["", "A question is waiting: Return shows it."] * bool(self.questions), None
+            return ["", "A question is waiting: Return shows it."] if self.questions else [], None
         prompt = wrap(question.prompt + " ", columns)
         if width(prompt[-1]) > columns - 10:
             prompt.append("")

@@ -143,7 +143,7 @@ class Display:
 
     def _say_now(self) -> None:
         if not self.midway:
-            self._out += b"\r\n" * bool(self.column) + self._aside
+            self._out += (b"\r\n" if self.column else b"") + self._aside
             self._seen.column = 0
             self._aside.clear()
 
@@ -182,12 +182,12 @@ class Display:
         if self._wanted == self._reserved and not again:
             return
         self._reserved, self._painted = self._wanted, None
-        down, wipe_below = b"\x1bD", SAVE + b"\x1b[m\r\x1b[J" + RESTORE
+        down, up, wipe_below = b"\x1bD", b"\x1b[A", SAVE + b"\x1b[m\r\x1b[J" + RESTORE
         if self.full_screen:  # the program will redraw
             self._out += SAVE + b"\x1b[m\x1b[%dH\x1b[2K" % self._rows + RESTORE
-            down = wipe_below = b""
+            down = up = wipe_below = b""
             self._moved_meanwhile = True
-        self._out += SAVE + b"\x1b[r" + RESTORE + down + wipe_below + b"\x1b[A" * bool(down)
+        self._out += SAVE + b"\x1b[r" + RESTORE + down + wipe_below + up
         self._out += SAVE + self._region() + RESTORE
 
     def _paint(self) -> None:

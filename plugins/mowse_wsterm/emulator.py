@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .editor import Editor
 
 LEAST_ROOM = 10  # columns in which to edit a line
+CTRL_C = 3
+MAX_OVERDRAWN = 1 << 20
 
 
 class Mode(Enum):
@@ -48,6 +50,8 @@ class Emulator:
         self._pager = Pager(display.write)
         self._editor: Editor | None = None
         self._drawn: int | None = None  # the cursor's column within the line being edited
+        self._overdrawn = bytearray()  # console text that a full-screen program will take away
+        self._host_wrote_last = False
         self.edit_lines = self.local_echo = False
         self._begin(Mode.GLASS)
 
@@ -116,6 +120,32 @@ class Emulator:
                 length = self.modes.line_length if self.mode is Mode.ASYNC else 0
                 data = self._formatter.convert(data, length)
             self._pager.write(data, self._page_length)
+        self._host_wrote_last = self.mode is not Mode.GLASS
+        self.show_overdrawn()
+
+    def on_console(self, data: bytes) -> None:
+        """What the board printed outside the link. No break, page or program may hide it."""
+        if self.mode is Mode.GLASS:
+            self.on_text(data)
+            return
+        self._port.record(data)
+        with self.aside():
+            self._pager.turn(0)
+            if self._host_wrote_last:  # it may have died inside a sequence
+                self._display.interrupt()
+            self._host_wrote_last = False
+            self._display.write(data)
+        if self._display.full_screen:
+            self._overdrawn += data
+            del self._overdrawn[:-MAX_OVERDRAWN]
+
+    def show_overdrawn(self) -> None:
+        """Repeat on the main screen what was printed over a full-screen program."""
+        if self._overdrawn and not (self._display.full_screen or self._display.midway):
+            with self.aside():
+                self._display.say([])
+                self._display.write(bytes(self._overdrawn))
+            self._overdrawn.clear()
 
     def on_control(self, packet: bytes) -> None:
         try:
@@ -219,8 +249,9 @@ class Emulator:
     def type(self, keys: bytes) -> None:
         if self.held:
             with self.aside():
-                self._pager.turn(self._page_length, discard=keys[0] == 3)
-            keys = keys[keys[0] != 3 :]  # the key that turns the page is used up, but not Ctrl-C
+                self._pager.turn(self._page_length, discard=keys[0] == CTRL_C)
+            if keys[0] != CTRL_C:  # any other key is used up in turning the page
+                keys = keys[1:]
         if self.mode is Mode.SYNC:
             self._reads.type(keys)
         elif self.editing:
@@ -258,7 +289,8 @@ class Emulator:
         else:
             self._pager.turn(0)
             if classic or self.local_echo:  # anything else will echo it
-                self._show_typed(shown(done[:-1]).encode() * self.printer_on + b"\r\n")
+                line = shown(done[:-1]).encode() if self.printer_on else b""
+                self._show_typed(line + b"\r\n")
             self._port.send_text(data if classic else data[:-1] + b"\r")
 
     def _show_typed(self, data: bytes) -> None:

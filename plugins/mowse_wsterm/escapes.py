@@ -41,7 +41,7 @@ class Scanner:
                 yield whole[at : found.start()], None
             piece, at = whole[max(at, found.start()) : found.end()], max(at, found.end())
             if found["string"]:
-                self._begun = found[0][:2] + b"\x1b" * found[0].endswith(b"\x1b")
+                self._begun = found[0][:2] + (b"\x1b" if found[0].endswith(b"\x1b") else b"")
             elif found["open"] is not None:
                 self._begun = found[0]
             yield piece, b"" if self._begun else found[0]

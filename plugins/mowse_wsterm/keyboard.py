@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 
 from mowse import NotAttached
 from mowse_runtime import Node, within
@@ -19,6 +19,7 @@ PIECE = 1024
 BURST = 4  # an edited line goes to a plain console this many bytes at a time
 USUAL_DELAYS = (2.0, 50.0)
 RECHECK = 0.05
+SYSRQ_SECONDS = 5.0  # Linux takes the first byte within this long of a break as a SysRq command
 
 
 class Keyboard:
@@ -30,7 +31,9 @@ class Keyboard:
         self.set_paced(any(given))
         self._keys, self._plain = bytearray(), bytearray()
         self._wake, self._moved = asyncio.Event(), asyncio.Event()
-        self._moves = 0
+        self._moves = self._drops = 0
+        self._in_break = False
+        self._sysrq_until = 0.0
         self._stuck_at: int | None = None
 
     def set_paced(self, paced: bool) -> None:
@@ -44,6 +47,7 @@ class Keyboard:
 
     async def add(self, keys: bytes, patience: float | None) -> bool:
         """Queue keys. False means that they were dropped, as nothing has moved for too long."""
+        drops = self._drops
         while self.waiting >= QUEUE_LIMIT:
             if self._stuck_at == self._moves:
                 return False
@@ -52,7 +56,8 @@ class Keyboard:
                 await within(self._moved.wait(), patience)
             except asyncio.TimeoutError:
                 self._stuck_at = self._moves
-        self._keys += keys
+        if drops == self._drops:  # else they went with those in front of them
+            self._keys += keys
         self.wake()
         return True
 
@@ -63,7 +68,18 @@ class Keyboard:
     def wake(self) -> None:
         self._wake.set()
 
+    @contextlib.asynccontextmanager
+    async def breaking(self) -> AsyncIterator[None]:
+        """Hold the keys during a real break. The next then goes past a silent host's link."""
+        self._in_break = True
+        try:
+            yield
+        finally:
+            self._in_break = False
+        self._sysrq_until = asyncio.get_running_loop().time() + SYSRQ_SECONDS
+
     def drop(self) -> None:
+        self._drops += 1
         self._keys.clear()
         self._plain.clear()
         self._moved.set()
@@ -78,7 +94,7 @@ class Keyboard:
             self._wake.clear()
             if not self.waiting or self._emulator.type_ahead >= AHEAD_LIMIT:
                 await self._wake.wait()
-            elif self._emulator.mode is Mode.GLASS and not self._console_free:
+            elif self._held:
                 await asyncio.sleep(RECHECK)
             else:
                 await self._step()
@@ -88,13 +104,17 @@ class Keyboard:
                 await asyncio.sleep(0)
 
     @property
-    def _console_free(self) -> bool:
+    def _held(self) -> bool:
         node = self._node
-        return node.line_open and node.kernel.plain_console and not node.console_borrowed
+        free = node.line_open and node.kernel.plain_console and not node.console_borrowed
+        return self._in_break or (self._emulator.mode is Mode.GLASS and not free)
 
     async def _step(self) -> None:
         terminal = self._node.kernel.terminal
-        if self._plain and self._emulator.mode is Mode.GLASS:
+        sysrq, self._sysrq_until = asyncio.get_running_loop().time() < self._sysrq_until, 0.0
+        if sysrq and self._keys and self._node.host_silent:
+            await self._node.write_console(bytes([self._keys.pop(0)]))
+        elif self._plain and self._emulator.mode is Mode.GLASS:
             await self._type_at_console()
         elif terminal.unsent > AHEAD_LIMIT:
             with contextlib.suppress(NotAttached):
@@ -109,7 +129,7 @@ class Keyboard:
         if self.paced:
             line = re.match(rb"[^\r\n]*(?:\r\n?|\n)?", self._plain)
             size = line.end() if line and not self.delays[0] else 1
-            pause = self.delays[0] + self.delays[1] * (self._plain[size - 1] in b"\r\n")
+            pause = self.delays[0] + (self.delays[1] if self._plain[size - 1] in b"\r\n" else 0)
         elif self._emulator.editing:
             size, pause = BURST, USUAL_DELAYS[0] + BURST * 10_000 / self._node.line.baud
         data = bytes(self._plain[:size])

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from mowse import MowseError, Notice, System, printable
+from mowse import Kernel, MowseError, Notice, System, printable
 
-from .background import MAX_QUESTIONS, Question
-
-if TYPE_CHECKING:
-    from .terminal import Wsterm
+from .audit import Audit
+from .background import MAX_QUESTIONS, Background, Question
+from .reporter import Reporter
 
 Answer = Literal["yes", "no", "always", "never"]
 ANSWERS: dict[str, Answer] = {
@@ -26,20 +25,23 @@ ANSWERS: dict[str, Answer] = {
 
 
 class Questions:
-    def __init__(self, terminal: Wsterm) -> None:
-        self._terminal, self._background = terminal, terminal.background
+    def __init__(
+        self, kernel: Kernel, reporter: Reporter, background: Background, audit: Audit, prefix: str
+    ) -> None:
+        self._kernel, self._reporter, self._background = kernel, reporter, background
+        self._audit, self._prefix = audit, prefix
         self._from_host: set[Question] = set()
 
     async def permit(self, text: str) -> Answer:
         prompt = "Allow it? Type y, n, always or never, and Return:"
         line = await self._wait(lambda answer: Question(text, prompt, answer, tuple(ANSWERS)))
         answer = ANSWERS.get(line.strip().lower(), "no")
-        self._terminal.audit.note(f"==BGR=> {answer}")
+        self._audit.note(f"==BGR=> {answer}")
         return answer
 
     async def ask(self, text: str, prompt: str, complete: Callable[[str], str] | None) -> str:
         """Empty if the user goes back."""
-        if not self._terminal.interactive:
+        if not self._reporter.interactive:
             raise MowseError("that needs a terminal for output too: use `mowse cp`")
         return await self._wait(lambda answer: Question(text, prompt, answer, (), True, complete))
 
@@ -53,7 +55,7 @@ class Questions:
             self._withdraw(question)
 
     def query(self, notice: Notice) -> None:
-        terminal, kernel = self._terminal, self._terminal.node.kernel
+        kernel = self._kernel
         asker = kernel.cat(notice.source.system).get(notice.source.major)
         who = (
             f"{printable(asker.name) if asker else 'A program'} on the {notice.source.system.label}"
@@ -61,16 +63,16 @@ class Questions:
 
         def answer(line: str | None) -> None:
             self._from_host.discard(question)
-            terminal.audit.note(f"==BGR=> {line}")
+            self._audit.note(f"==BGR=> {line}")
             kernel.notices.send_query_reply(notice.source, line or "")
 
         question = Question(f"{who} asks: {notice.text}", "Answer:", answer)
-        if terminal.interactive and len(self._background.questions) < MAX_QUESTIONS:
+        if self._reporter.interactive and len(self._background.questions) < MAX_QUESTIONS:
             self._add(question)
             if notice.source.system is System.HOST:
                 self._from_host.add(question)
         else:
-            terminal.say(f"{question.text} (answered no, as it cannot be put to you)")
+            self._reporter.say(f"{question.text} (answered no, as it cannot be put to you)")
             answer("no")
 
     def forget_host(self) -> None:
@@ -82,16 +84,15 @@ class Questions:
                 question.answer("no")
 
     def _add(self, question: Question) -> None:
-        terminal = self._terminal
         if not question.ours:
-            terminal.audit.note(f"==BG==> {question.text}")
-            if not terminal.emulator.full_screen:
-                terminal.say(f"{question.text} {terminal.settings.prefix_name} m to answer")
-            terminal.ring()
+            self._audit.note(f"==BG==> {question.text}")
+            if not self._reporter.full_screen:
+                self._reporter.say(f"{question.text} {self._prefix} m to answer")
+            self._reporter.ring()
         self._background.add_question(question)
-        terminal.refresh()
+        self._reporter.refresh()
 
     def _withdraw(self, question: Question) -> None:
         self._from_host.discard(question)
         self._background.withdraw(question)
-        self._terminal.refresh()
+        self._reporter.refresh()

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import os
-import time
-from collections import Counter
 from collections.abc import Callable
 
 from mowse import (
@@ -30,21 +29,26 @@ from mowse_runtime import Node
 
 from .audit import Audit
 from .background import Background
+from .copying import Copier
 from .display import Display
 from .emulator import Emulator, Mode
-from .keyboard import QUEUE_LIMIT, Keyboard
+from .key_reader import KeyReader
+from .keyboard import Keyboard
+from .link_keys import LinkKeys
 from .menu import Menu
+from .port import LinePort
 from .questions import Questions
+from .reporter import Reporter
 from .settings import Settings
-from .status import Status
+from .status import StatusLine
+from .switches import Switches
+from .timers import Timers
 
 SCREEN_BACKLOG = 32 << 10
 HELD_BACKLOG = 1 << 20  # behind the background screen or the end of a page
 BREAK_WAIT = 10.0
 SEQUENCE_WAIT = 1.0
 STATUS_PAUSE = 0.2
-KEY_PATIENCE = 5.0
-CTRL_C = b"\x03"
 
 
 class Presence(Capability):
@@ -70,24 +74,54 @@ class Wsterm(TerminalReader):
     ) -> None:
         self.node, self._tty, self._typed, self._tell = node, tty, typed, tell
         self.interactive = typed and not tell
-        self.settings = node.settings(Settings)
-        self.counts: Counter[str] = Counter(terminal_bytes_in=0, terminal_bytes_out=0)
-        self.quitting = False
-        self._loop = asyncio.get_running_loop()
-        self._changed = asyncio.Event()
-        self._timers: dict[str, asyncio.TimerHandle] = {}
+        settings = self.settings = node.settings(Settings)
+        self._changed, self._timers = asyncio.Event(), Timers(self.refresh)
         self._described: Window | None = None
         self._paused = self._spoiled = self._closing = False
-        self.display = Display(*size)
-        self.audit = Audit(self.settings, self.say)
-        self.emulator = Emulator(self, self.display)
-        self.emulator.edit_lines = self.settings.edit
-        self.emulator.local_echo = self.settings.local_echo
-        self.keyboard = Keyboard(node, self.emulator, self.refresh)
-        self.background = Background(self.display, self._uncovered)
-        self.questions, self._status = Questions(self), Status(self)
-        self._menu = Menu(self)
-        self.presence = Presence()
+        display = self.display = Display(*size)
+        audit = self.audit = Audit(settings, self._say)
+        self._port = LinePort(node.kernel, audit.record, self._say, self._send_plain, self._break)
+        emulator = self.emulator = Emulator(self._port, display)
+        emulator.edit_lines, emulator.local_echo = settings.edit, settings.local_echo
+        keyboard = self.keyboard = Keyboard(node, emulator, self.refresh)
+        background = self.background = Background(display, self._uncovered)
+        reporter = Reporter(display, emulator, background, self.refresh, typed=typed, tell=tell)
+        self._reporter, self._presence = reporter, Presence()
+        self._questions = Questions(node.kernel, reporter, background, audit, settings.prefix_name)
+        self._status = StatusLine(
+            settings, node.kernel, display, emulator, background, keyboard, audit
+        )
+        self._menu = Menu(reporter, keyboard, settings.prefix_name)
+        self._keys = KeyReader(node, reporter, emulator, background, keyboard, self._menu)
+        self._fill_menu()
+
+    def _fill_menu(self) -> None:
+        node, menu, reporter = self.node, self._menu, self._reporter
+        emulator, keyboard, prefix = self.emulator, self.keyboard, self.settings.prefix_name
+        link = LinkKeys(node, reporter, emulator, keyboard, self._presence, self._break, prefix)
+        switches = Switches(reporter, emulator, keyboard, self.audit)
+        copier = Copier(node, reporter, self._questions)
+        menu.add("?", "this help", menu.help)
+        menu.add("q", "quit", link.quit)
+        menu.add("b", "send a break", link.send_break)
+        menu.add("s", "statistics", lambda: link.statistics(self._port.counts))
+        menu.add("m", "background messages and questions", self._toggle_background)
+        menu.add("u", "send a file", lambda: copier.copy(sending=True))
+        menu.add("g", "fetch a file", lambda: copier.copy(sending=False))
+        menu.add("x", "cancel a paste, and what these keys started", menu.cancel_all)
+        menu.add("d", "detach; twice, do not wait for the host", link.detach)
+        menu.add("r", "send a reset, to pick up a 1987 host", link.reset)
+        menu.add("l", "log on or off", switches.log)
+        menu.add("i", "status line on or off", self._status.toggle)
+        menu.add("p", "paced paste on or off", switches.pace)
+        menu.add("e", "line editing on or off", switches.edit)
+        menu.add("E", "local echo on or off", switches.echo)
+        menu.add("o", "paging on or off", switches.page)
+        menu.add("v", "list the edited lines", switches.history)
+        menu.add("c", "clear and reset the screen", reporter.clear)
+        menu.add("0", "send NUL", lambda: self._keys.type(b"\0"))
+        for action in node.plugins.actions():
+            menu.add(action.key, action.summary, functools.partial(action.run, node))
 
     async def run(self) -> None:
         """Until the keyboard or the screen ends, or until cancelled."""
@@ -96,11 +130,11 @@ class Wsterm(TerminalReader):
             self.audit.start()
         node.kernel.terminal.push_reader(self)
         unsubscribe = node.subscribe(self._on_event)
-        node.kernel.create_instance(self.presence)
+        node.kernel.create_instance(self._presence)
         if self.interactive:
-            node.trust.prompter = self.questions.permit
-        hint = f"; {self.settings.prefix_name} ? for help" * self._typed
-        self.say(f"connected to {printable(node.line.url)}{hint}")
+            node.trust.prompter = self._questions.permit
+        hint = f"; {self.settings.prefix_name} ? for help" if self._typed else ""
+        self._say(f"connected to {printable(node.line.url)}{hint}")
         works = (self._paint(), self._read_keys(), self.keyboard.run())
         painting, *others = tasks = [asyncio.ensure_future(work) for work in works]
         try:
@@ -127,24 +161,10 @@ class Wsterm(TerminalReader):
         self.audit.stop()
         if not self._tell:
             self.display.make_sane()
+            self.emulator.show_overdrawn()
             self.display.set_status(None)
             self.display.say([])
         self.refresh()
-
-    def _later(self, name: str, seconds: float, work: Callable[[], object] = lambda: None) -> None:
-        """Run `work` and refresh, unless the timer of this name is running already."""
-
-        def due() -> None:
-            del self._timers[name]
-            work()
-            self.refresh()
-
-        if name not in self._timers:
-            self._timers[name] = self._loop.call_later(seconds, due)
-
-    def _cancel(self, name: str) -> None:
-        if timer := self._timers.pop(name, None):
-            timer.cancel()
 
     # The screen
 
@@ -173,14 +193,14 @@ class Wsterm(TerminalReader):
 
     def _compose(self) -> None:
         shown = self.interactive and self._status.wanted
-        self.display.set_status(self._status.text() if shown else None)
+        self.display.set_status(self._status.text(self._reporter.unseen) if shown else None)
         self._spoiled |= self.background.is_open and self.display.full_screen
         self.background.paint()
         self._describe_window()
         if self.display.waiting:
-            self._later("sequence", SEQUENCE_WAIT, self.display.interrupt)
+            self._timers.start("sequence", SEQUENCE_WAIT, self.display.interrupt)
         else:
-            self._cancel("sequence")
+            self._timers.cancel("sequence")
 
     def _describe_window(self) -> None:
         """A program redraws only for a new size, so one that we cover is given two."""
@@ -189,11 +209,11 @@ class Wsterm(TerminalReader):
             window = Window(self.display.rows, columns, os.environ.get("TERM") or "dumb")
             if window != self._described:
                 self._described = window
-                self.send_control(window.encode())
+                self._port.send_control(window.encode())
 
     def _uncovered(self) -> None:
         if self._spoiled:
-            self._later("redraw", STATUS_PAUSE, lambda: setattr(self, "_spoiled", False))
+            self._timers.start("redraw", STATUS_PAUSE, lambda: setattr(self, "_spoiled", False))
         self.refresh()
 
     def resize(self, rows: int, columns: int) -> None:
@@ -201,45 +221,10 @@ class Wsterm(TerminalReader):
         self.background.redraw()
         self.refresh()
 
-    def say(self, text: str, source: str = "") -> None:
-        """Tell the user one printable line, without spoiling a full-screen program."""
-        crowded = self.display.backlog > 2 * SCREEN_BACKLOG
-        seen = bool(self._tell) or not (crowded or (self.interactive and self.emulator.full_screen))
-        self.background.add_notice(f"{time.strftime('%H:%M:%S')} {source}{text}", seen)
-        if seen:
-            self._put([f"[mowse: {text}]"])
-        else:
-            self._status.latest = text
-        self.refresh()
+    def _say(self, text: str) -> None:
+        self._reporter.say(text)
 
-    def report(self, title: str, rows: list[str], own_screen: bool = False) -> None:
-        if self.interactive and (own_screen or self.emulator.full_screen or self.display.covered):
-            self.background.open([title, *rows])
-        elif self.display.backlog <= 2 * SCREEN_BACKLOG:
-            self._put([f"[mowse: {title}]", *rows])
-
-    def _put(self, lines: list[str]) -> None:
-        if self._tell:
-            self._tell(lines)
-        else:
-            with self.emulator.aside():
-                self.display.say(lines)
-
-    def ring(self) -> None:
-        if "bell" not in self._timers and not self.display.covered:
-            self._later("bell", SEQUENCE_WAIT)
-            self.display.echo(b"\a")
-
-    def clear(self) -> None:
-        if not self._tell:
-            with self.emulator.aside():
-                self.display.make_sane()
-                self.display.write(b"\x1b[H\x1b[2J")
-
-    def toggle_status(self) -> None:
-        self._status.choice = "off" if self._status.wanted else "on"
-
-    def toggle_background(self) -> None:
+    def _toggle_background(self) -> None:
         if not self.interactive:
             raise MowseError("the background screen needs a terminal for output too")
         (self.background.close if self.background.is_open else self.background.open)()
@@ -247,7 +232,7 @@ class Wsterm(TerminalReader):
     # From the node
 
     def on_text(self, data: bytes) -> None:
-        self.counts["terminal_bytes_in"] += len(data)
+        self._port.counts["terminal_bytes_in"] += len(data)
         self.emulator.on_text(data)
         self.refresh()
 
@@ -258,126 +243,81 @@ class Wsterm(TerminalReader):
         return True
 
     def on_break(self) -> None:
-        self._cancel("break")
+        self._timers.cancel("break")
         self.emulator.end_break()
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, ConsoleText):
-            self.on_text(event.data)
+            self._port.counts["terminal_bytes_in"] += len(event.data)
+            self.emulator.on_console(event.data)
+            self.refresh()
         elif isinstance(event, Attached):
             self.emulator.attach(event.native)
             if not self._tell:  # a host that was attached already has sent frames to the screen
                 self.display.resynchronise()
             self._described, self._status.healthy = None, True
-            self.say(f"attached, {event.profile}")
+            self._say(f"attached, {event.profile}")
         elif isinstance(event, Detached):
             self._detached(event)
         elif isinstance(event, Health):
-            self._status.healthy = event.ok
-            self.say(event.text)
-            if self.node.kernel.stalled and self.node.line_open and self._typed:
-                self.say(f"if it has rebooted, {self.settings.prefix_name} d gives you its console")
+            self._health(event)
         elif isinstance(event, Notice) and event.query:
-            self.questions.query(event)
+            self._questions.query(event)
         elif isinstance(event, Notice):
             self.audit.note(f"==BG==> {event.text}")
-            self.say(event.text, "host: " * (event.source.system is System.HOST))
+            self._reporter.say(event.text, "host: " if event.source.system is System.HOST else "")
         elif isinstance(event, Progress):
             self._status.set_progress(event.key, event.text)
-            self._later("progress", STATUS_PAUSE)
+            self._timers.start("progress", STATUS_PAUSE)
+
+    def _health(self, event: Health) -> None:
+        node = self.node
+        self._status.healthy = event.ok or (node.line_open and node.kernel.plain_console)
+        self._say(event.text)
+        if not self._typed:
+            return
+        if not node.line_open and self.emulator.mode is Mode.GLASS:
+            self.keyboard.drop()  # the board may be anywhere by the time that the line is back
+        if node.backing_off:
+            self._say("press Return to take the port back now")
+        elif node.kernel.stalled and node.line_open:
+            self._say(f"if it has rebooted, {self.settings.prefix_name} d gives you its console")
 
     def _detached(self, event: Detached) -> None:
         if self.emulator.mode is not Mode.GLASS:
             self.keyboard.drop()  # it was meant for a shell that has gone
             self.emulator.detach()
-            self.questions.forget_host()
+            self._questions.forget_host()
             if not (event.restarting or self._tell):
                 self.display.make_sane()
-        self._cancel("break")
+                self.emulator.show_overdrawn()
+        elif self._typed and not event.restarting:
+            self.keyboard.drop()  # it was meant for a shell that never came
+        self._timers.cancel("break")
         self._status.healthy = self.node.line_open
         self.keyboard.wake()
-        self.say(event.reason)
+        self._say(event.reason)
 
-    # The emulator's port
+    # To the node
 
-    def send_text(self, data: bytes) -> None:
-        self.counts["terminal_bytes_out"] += len(data)
+    def _send_plain(self, data: bytes) -> bool:
         if self.emulator.mode is Mode.GLASS:
             self.keyboard.send_plain(data)
-        else:
-            with contextlib.suppress(NotAttached):
-                self.node.kernel.terminal.put_chars(data)
+        return self.emulator.mode is Mode.GLASS
 
-    def send_control(self, control: bytes) -> None:
-        terminal = self.node.kernel.terminal
-        if terminal.unsent < QUEUE_LIMIT:  # else the host asks, but never takes the answers
-            with contextlib.suppress(NotAttached):
-                terminal.send_control(control)
-
-    def send_break(self) -> None:
+    def _break(self) -> None:
         self.keyboard.drop()
         with contextlib.suppress(NotAttached):
             self.node.kernel.terminal.discard_output()
             self.node.kernel.terminal.send_break()
             self.emulator.begin_break()
-            self._later("break", BREAK_WAIT, self.emulator.end_break)
-
-    def record(self, data: bytes) -> None:
-        self.audit.record(data)
-
-    def complain(self, text: str) -> None:
-        self.counts["bad_controls"] += 1
-        if "complaint" not in self._timers:
-            self._later("complaint", SEQUENCE_WAIT)
-            self.say(f"ignored a control message from the host: {text}")
-
-    # The keyboard
+            self._timers.start("break", BREAK_WAIT, self.emulator.end_break)
 
     async def _read_keys(self) -> None:
-        prefix, in_menu = self.settings.prefix, False
-        while keys := await self._tty.read():
-            if not self._typed:
-                await self.keyboard.add(keys, None)
-                continue
-            while keys:
-                if in_menu and not keys.startswith(prefix):
-                    was_open = self.background.is_open
-                    self._menu.choose(chr(keys[0]))
-                    keys = b"" if keys[0] == 27 or keys[0] > 127 else keys[1:]
-                    in_menu = False
-                    await asyncio.sleep(0)  # the key takes effect before those behind it
-                    if self.background.is_open and not was_open:
-                        keys = b""  # they were typed before its question could be seen
-                else:
-                    typed, found, keys = keys[in_menu:].partition(prefix)
-                    await self.type(prefix * in_menu + typed)
-                    in_menu = bool(found)
-        if not self._typed:
-            await self._linger()
-
-    async def type(self, keys: bytes) -> None:
-        node = self.node
-        if not keys:
-            return
-        if self.background.is_open:
-            self.background.type(keys)
-        elif self.emulator.mode is Mode.GLASS and (node.console_borrowed or not node.line_open):
-            if CTRL_C in keys and self._menu.cancel():
-                self.say("cancelled")
+        if self._typed:
+            await self._keys.read_typed(self._tty, self.settings.prefix)
         else:
-            if keys == CTRL_C:
-                self.keyboard.drop()
-            if not await self.keyboard.add(keys, KEY_PATIENCE) and "full" not in self._timers:
-                self._later("full", KEY_PATIENCE)
-                self.say("the line is taking nothing, so the rest of the paste is dropped")
-        self.refresh()
-
-    async def _linger(self) -> None:
-        """Wait until piped input has gone, and the answer to it has come."""
-        await self.keyboard.emptied()
-        if self.node.kernel.attached:
-            await self.node.kernel.terminal.control("flush_subchannel")
-        heard = -1
-        while heard != self.counts["terminal_bytes_in"] or self.node.console_borrowed:
-            heard = self.counts["terminal_bytes_in"]
-            await asyncio.sleep(min(max(0.01, self.settings.linger), 1e9))
+            counts = self._port.counts
+            await self._keys.read_piped(
+                self._tty, self.settings.linger, lambda: counts["terminal_bytes_in"]
+            )

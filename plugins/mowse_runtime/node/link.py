@@ -65,6 +65,10 @@ class Link:
         return kernel.attached and self.line_open and not (kernel.stalled or self.problem)
 
     @property
+    def silent(self) -> bool:
+        return self._kernel.stalled
+
+    @property
     def just_detached(self) -> bool:
         return self._clock() < self._detached_at + GOODBYE_SECONDS
 

@@ -105,7 +105,7 @@ class Node:
         self._driver = Driver(kernel, self._on_kernel_event, work.sample)
         self._tracer = Tracer(kernel, self.warn)
         link = self._link = Link(kernel, events, lambda: self.line_open)
-        self._console = PlainConsole(kernel, self._driver, events.publish)
+        self._console = PlainConsole(kernel, link, self._driver, events.publish)
         reopen = functools.partial(open_line, self.plugins, line)
         self._redialler = Redialler(line.url, reopen, link.report_line)
         self._starter = Starter(kernel, self.installed, self.trust, self._run_command)
@@ -223,6 +223,11 @@ class Node:
         return self._link.ready
 
     @property
+    def host_silent(self) -> bool:
+        """Whether there is a session whose other side does not answer."""
+        return self._link.silent
+
+    @property
     def backing_off(self) -> bool:
         """Whether the line is being left closed, since someone else may have taken its port."""
         return self._redialler.backing_off
@@ -241,7 +246,7 @@ class Node:
 
     async def send_break(self) -> None:
         """A break packet to a host that answers; else a real break on the line."""
-        if self.kernel.link_up and not self.kernel.stalled:
+        if self.kernel.link_up and not self.host_silent:
             self.kernel.terminal.send_break()
         elif self._driver.pipe:
             await self._driver.pipe.send_break()

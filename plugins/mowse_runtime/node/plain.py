@@ -11,13 +11,16 @@ from mowse import AlreadyActive, ConsoleText, Event, Kernel
 
 from .console import BorrowedConsole
 from .driver import Driver
+from .link import Link
 
 RECALL_SECONDS = 3.0  # for a borrower to give the far shell its prompt back
 
 
 class PlainConsole:
-    def __init__(self, kernel: Kernel, driver: Driver, publish: Callable[[Event], None]) -> None:
-        self._kernel, self._driver, self._publish = kernel, driver, publish
+    def __init__(
+        self, kernel: Kernel, link: Link, driver: Driver, publish: Callable[[Event], None]
+    ) -> None:
+        self._kernel, self._link, self._driver, self._publish = kernel, link, driver, publish
         self._borrower: BorrowedConsole | None = None
         self._borrowing: asyncio.Task[Any] | None = None
         self._turn = asyncio.Lock()
@@ -39,7 +42,7 @@ class PlainConsole:
             self._publish(ConsoleText(data))
 
     async def write(self, data: bytes) -> None:
-        if (self._kernel.plain_console or self._kernel.stalled) and not self.borrowed:
+        if (self._kernel.plain_console or self._link.silent) and not self.borrowed:
             if b"\r" in data or b"\n" in data:
                 self.lines_entered += 1
             await self._driver.write_plain(data)
