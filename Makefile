@@ -14,6 +14,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tests.structure.attributes
 
 boards: $(VENV)/.dev
 	.ci/packages cpio qemu-system-arm qemu-system-x86 u-boot-qemu

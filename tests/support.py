@@ -11,16 +11,12 @@ import pyte
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+RECORDINGS = ROOT / "tests" / "fixtures" / "classic"
 
 
 def recorded(name, keep=lambda row: True):
-    """The rows of a recording of the 1987 program as test parameters, or one that skips."""
-    path = SHARED / "classic" / name
-    if not path.exists():
-        reason = f"the recordings are not beside this checkout ({name})"
-        return [pytest.param(None, marks=pytest.mark.skip(reason=reason))]
-    rows = [json.loads(line) for line in path.read_text().splitlines()]
+    """The rows of a recording of the 1987 program, as test parameters."""
+    rows = [json.loads(line) for line in (RECORDINGS / name).read_text().splitlines()]
     return [pytest.param(r, id=r.get("name", str(n))) for n, r in enumerate(rows) if keep(r)]
 
 
