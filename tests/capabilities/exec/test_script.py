@@ -135,6 +135,9 @@ def test_marks_that_are_plainly_arguments_are_refused(text):
         "!\nrm f\n! remark",
         "! remark\nrm f\necho done!",
         "find d ! -name keep -exec echo gone!",
+        "! remark\nrm f\necho done !",
+        "! remark\nDRIVE 1 !",
+        "echo wait !\n    ./flash\n    echo done !",
         "BEGIN wow !\nrm f\nEND wow !",
     ],
 )
@@ -151,6 +154,7 @@ def test_a_comment_that_may_hide_a_command_or_part_of_one_is_pointed_out(text):
         (ROOT / "examples/provision/provision.job").read_text(),
         "tar cf x y ! -v is too noisy !\nls !short!",
         "find d !\n! -name x ! only these\n    ! -print",
+        "! A remark that runs\nonwards, unindented !",
         "!\nrm disabled\n!\n! step 1 ! ls",
         "find d \\! -name a '!' -name b",
     ],
