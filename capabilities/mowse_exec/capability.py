@@ -41,7 +41,7 @@ class Exec(Capability):
     def _link(self) -> Link:
         from .link import Link
 
-        return Link(self)
+        return Link(Node.of(self), self)
 
     @functools.cached_property
     def _utilities(self) -> dict[str, Utility]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
+from typing import Protocol
 
 from mowse import (
     Address,
-    Capability,
     CatEntry,
     InvalidName,
     MowseError,
@@ -28,20 +28,33 @@ END_TIMEOUT = 30.0  # seconds for a capability to end, once it has been asked to
 END_POLL = 0.05
 
 
+class Controller(Protocol):
+    """The library calls with which a job loads and controls capabilities."""
+
+    @property
+    def address(self) -> Address: ...
+    def connect_request(
+        self, name: str, arguments: str, system: System, /, *, timeout: None
+    ) -> asyncio.Future[Address]: ...
+    def disconnect_request(self, destination: Address, /) -> object: ...
+    def suspend_capability(self, destination: Address, /) -> None: ...
+    def resume_capability(self, destination: Address, /) -> None: ...
+    def terminate_capability(self, destination: Address, /) -> None: ...
+
+
 class Link:
-    def __init__(self, owner: Capability) -> None:
-        self.node = Node.of(owner)
-        self._owner = owner
+    def __init__(self, node: Node, controller: Controller) -> None:
+        self.node, self._controller = node, controller
         self._controlling = asyncio.Lock()
         self._refusals = self._owed = 0
         self._settled = asyncio.Event()
 
     def refused(self) -> None:
-        """A message of the owner's was refused."""
+        """A message of EXEC's was refused."""
         self._refusals += 1
 
     def answered(self, *, all: bool = False) -> None:
-        """A connect request of the owner's has had its response, or never will."""
+        """A connect request of EXEC's has had its response, or never will."""
         self._owed = 0 if all else max(0, self._owed - 1)
         if not self._owed:
             self._settled.set()
@@ -69,11 +82,11 @@ class Link:
 
     async def load(self, drive: int, name: str, arguments: str) -> CatEntry | None:
         """Start the capability of this name, if there is one. It never reaches a shell."""
-        owner, system = self._owner, self._system(drive)
+        system = self._system(drive)
         known = self._installed(system, name)
         if drive == HERE:
             if known:
-                await self.node.load(known, arguments, owner.address)
+                await self.node.load(known, arguments, self._controller.address)
             return self.find(drive, name)
         try:
             async with self._controlling:
@@ -84,17 +97,17 @@ class Link:
             return self.find(drive, name)
         entry = self.find(drive, name)
         if entry and entry.address != address:  # an instance made for this connection alone
-            owner.disconnect_request(address)
+            self._controller.disconnect_request(address)
         return entry
 
     async def suspend(self, entry: CatEntry) -> None:
-        await self._control(entry, self._owner.suspend_capability)
+        await self._control(entry, self._controller.suspend_capability)
 
     async def resume(self, entry: CatEntry) -> None:
-        await self._control(entry, self._owner.resume_capability)
+        await self._control(entry, self._controller.resume_capability)
 
     async def terminate(self, entry: CatEntry) -> None:
-        await self._control(entry, self._owner.terminate_capability)
+        await self._control(entry, self._controller.terminate_capability)
         for _ in range(int(END_TIMEOUT / END_POLL)):
             if not self.is_running(entry):
                 return
@@ -104,7 +117,7 @@ class Link:
     async def _control(self, entry: CatEntry, ask: Callable[[Address], None]) -> None:
         """These requests have no answer but a refusal, so a round trip behind one settles it."""
         kernel, system = self.node.kernel, entry.address.system
-        if entry.address == self._owner.address:
+        if entry.address == self._controller.address:
             raise MowseError("a job cannot control EXEC itself: use PAUSE or FINISH")
         async with self._controlling:
             before, session = self._refusals, kernel.session
@@ -118,7 +131,7 @@ class Link:
                 raise NotAttached(f"the other side restarted or detached before {entry.name} heard")
 
     def _connect(self, name: str, arguments: str, system: System) -> asyncio.Future[Address]:
-        response = self._owner.connect_request(name, arguments, system, timeout=None)
+        response = self._controller.connect_request(name, arguments, system, timeout=None)
         self._owed += 1
         self._settled.clear()
         return response

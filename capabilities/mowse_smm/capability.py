@@ -81,8 +81,10 @@ class Smm(Capability):
         env: dict[str, str],
     ) -> Mapper:
         from .mapper import Mapper
+        from .peers import Peers
 
-        self._mapper = Mapper(self, settings, say, warn, cwd, env or self.node.environment)
+        peers, env = Peers(settings.capability, self), env or self.node.environment
+        self._mapper = Mapper(self.node, peers, self.spawn, settings, say, warn, cwd, env)
         return self._mapper
 
     def on_stop(self) -> None:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
 
-from mowse import Address, Capability, NoSuchCapability, Right, UsageError
+from mowse import Address, Right, Services, UsageError
 from mowse_npm import Port
 
-from .actions import NAME_LENGTH
 from .messages import INPUT, MAX_TEXT, OUTPUT, Answer, Result, TerminalRequest, halfwords
 from .network import Network
-from .peers import Peer
+from .peers import Peer, Peers
 from .probes import Probes
 from .programs import ProgramContext
 from .pseudonet import PseudoPort
@@ -33,7 +31,9 @@ class Mapper:
 
     def __init__(
         self,
-        owner: Capability,
+        node: Services,
+        peers: Peers,
+        spawn: Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]],
         settings: Settings,
         say: Callable[[str], None],
         warn: Callable[[str], None],
@@ -41,23 +41,12 @@ class Mapper:
         env: dict[str, str],
     ) -> None:
         self.settings, self.warn, self.cwd = settings, warn, cwd
-        self._owner, self._say = owner, say
+        self._node, self._peers, self._spawn, self._say = node, peers, spawn, say
         self._network = Network(settings, cwd, say, warn)
-        here = owner.kernel.system
-        self.peers = {
-            name.lower(): Peer(
-                name.lower(),
-                here.other if it[0] == ":" else here,
-                it.removeprefix(":"),
-                True,
-                owner,
-            )
-            for name, it in settings.capability.items()
-        }
         self.probes = Probes(settings, say)
         context = ProgramContext(cwd, env, settings.transparent, self.spawn, warn)
         stations = (
-            Station(index, settings, self._network, self.probes, self.peers, context)
+            Station(index, settings, self._network, self.probes, peers.named, context)
             for index in range(1, settings.terms + 1)
         )
         self._stations = {station.number: station for station in stations}
@@ -65,7 +54,7 @@ class Mapper:
         self._ports: list[Port | PseudoPort] = []  # those that the close-down has closed
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = self._owner.spawn(work)
+        task = self._spawn(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return task
@@ -111,27 +100,17 @@ class Mapper:
 
     async def operate(self, source: Address, data: bytes) -> Answer:
         """A capability's message to a pseudo process."""
-        request, sender = TerminalRequest.decode(data), self._sender(source)
+        request, sender = TerminalRequest.decode(data), self._peers.at(source)
         station = self._stations.get(request.terminal)
         if station is None or self._network.closing:
             return Answer(Result.DOES_NOT_EXIST)
         if len(request.text) > MAX_TEXT:
             return Answer(Result.UNINTELLIGIBLE)
-        stranger = source.system != self._owner.kernel.system and not sender.named
+        stranger = source.system != self._peers.here and not sender.named
         if stranger and request.operation in RIGHTS:
             right, verb = RIGHTS[request.operation]
-            await self._owner.node.permit(right, f"{verb} the terminal {station.name}")
+            await self._node.permit(right, f"{verb} the terminal {station.name}")
         return await station.ask(sender, request)
-
-    def _sender(self, source: Address) -> Peer:
-        name = "mowse"  # which is in no table
-        with contextlib.suppress(NoSuchCapability):
-            name = self._owner.find_name(source)
-        for peer in self.peers.values():
-            if (peer.system, peer.capability) == (source.system, name):
-                return peer
-        shown = name if source.system == self._owner.kernel.system else f":{name}"
-        return Peer(shown[:NAME_LENGTH], source.system, name, False, self._owner)
 
     def forget(self, gone: Callable[[Peer], bool]) -> None:
         for station in self._stations.values():
@@ -156,7 +135,7 @@ class Mapper:
             settings.testsize if settings.cyclic else None,
         )
         try:
-            self.probes.records = await self._owner.node.offload(RecordFile, path, capacity)
+            self.probes.records = await self._node.offload(RecordFile, path, capacity)
         except OSError as error:
             raise UsageError(f"cannot write {path} ({error.strerror}): change testname") from None
 
@@ -174,7 +153,7 @@ class Mapper:
         records = self.probes.records
         assert records
         try:
-            await self._owner.node.offload(records.flush)
+            await self._node.offload(records.flush)
         except OSError as error:
             size, last = records.written * RECORD, True
             self.warn(
@@ -183,4 +162,4 @@ class Mapper:
             )
         if last:
             self.probes.records = None
-            await self._owner.node.offload(records.close)
+            await self._node.offload(records.close)
