@@ -19,7 +19,7 @@ STM_SYNC, STM_ASYNC = b"STM\0\6\1@#\\\x4f\0", b"STM\0\6\0@#\\\x4f\x17"
 
 
 class Wsterm(Capability):
-    name = "WSTERM"
+    name = "WSTERM_1987"  # a host looks only at how the name starts
     systems = (System.WORKSTATION,)
     resident = True
 
