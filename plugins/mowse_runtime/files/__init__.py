@@ -5,11 +5,32 @@ from typing import TYPE_CHECKING
 from mowse.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from .copying import Copy as Copy, is_resumable as is_resumable
+    from .delta import (
+        CHUNK_BITS as CHUNK_BITS,
+        MARK_SIZE as MARK_SIZE,
+        MAX_CHUNKS as MAX_CHUNKS,
+        Matcher as Matcher,
+        Signer as Signer,
+    )
+    from .disk import Disk as Disk
     from .errors import (
         describe_failure as describe_failure,
         file_error as file_error,
         reason_of as reason_of,
     )
+    from .landing import (
+        Landing as Landing,
+        check_replaceable as check_replaceable,
+        check_room as check_room,
+        hold_return as hold_return,
+        make_link as make_link,
+        part_held as part_held,
+        stamp as stamp,
+        sync_file as sync_file,
+        sync_folder as sync_folder,
+    )
+    from .local import LocalFiles as LocalFiles
     from .model import (
         DIGEST_SIZE as DIGEST_SIZE,
         MAX_DEPTH as MAX_DEPTH,
@@ -30,17 +51,60 @@ if TYPE_CHECKING:
         WriteOrder as WriteOrder,
         Writing as Writing,
     )
-    from .names import part_name as part_name
-    from .root import Root as Root
+    from .names import (
+        apply_equal as apply_equal,
+        entry_name as entry_name,
+        is_equal as is_equal,
+        is_star as is_star,
+        mark_name as mark_name,
+        part_name as part_name,
+        star_matches as star_matches,
+    )
+    from .pouring import pour as pour
+    from .root import (
+        Root as Root,
+        closing_fd as closing_fd,
+        enter_folder as enter_folder,
+        list_folder as list_folder,
+        need_file as need_file,
+        open_file as open_file,
+        reopen_folder as reopen_folder,
+        stat_at as stat_at,
+        version_of as version_of,
+    )
+    from .rules import CopyOrder as CopyOrder
+    from .tally import Tally as Tally
+    from .tasks import (
+        check_path as check_path,
+        near_files as near_files,
+        order_of as order_of,
+        own_path as own_path,
+        perform_copy as perform_copy,
+        reporting as reporting,
+        with_timeout as with_timeout,
+    )
+    from .worker import Crew as Crew, Worker as Worker, settle as settle
 else:
     __getattr__ = lazy_exports(
         globals(),
         {
+            "copying": "Copy is_resumable",
+            "delta": "CHUNK_BITS MARK_SIZE MAX_CHUNKS Matcher Signer",
+            "disk": "Disk",
             "errors": "describe_failure file_error reason_of",
+            "landing": "Landing check_replaceable check_room hold_return make_link part_held "
+            "stamp sync_file sync_folder",
+            "local": "LocalFiles",
             "model": "Action Change DIGEST_SIZE FileInfo FilePath FileType Files MAX_DEPTH "
             "MAX_PATH Piece ReadOrder Reading Reuse SMALL_FILE Signature Span "
             "WriteOrder Writing",
-            "names": "part_name",
-            "root": "Root",
+            "names": "apply_equal entry_name is_equal is_star mark_name part_name star_matches",
+            "pouring": "pour",
+            "root": "Root closing_fd enter_folder list_folder need_file open_file "
+            "reopen_folder stat_at version_of",
+            "rules": "CopyOrder",
+            "tally": "Tally",
+            "tasks": "check_path near_files order_of own_path perform_copy reporting with_timeout",
+            "worker": "Crew Worker settle",
         },
     )

@@ -7,13 +7,15 @@ import errno
 import os
 import stat
 
-from ..system.durable import sync_file
+from ..system.durable import sync_file as sync_file
 from ..system.files import lock_file, user_ids
 from .errors import file_error
 from .names import part_name
 from .root import closing_fd, need_file, reopen_folder, stat_at
 
 TEXT_STEP = 1 << 20  # bytes converted at a time
+# Others may compress, as UBIFS and JFFS2 do, so that their free space proves nothing.
+NEVER_COMPRESS = frozenset(("ext2", "ext3", "ext4", "xfs", "vfat", "msdos", "exfat", "tmpfs"))
 
 
 def sync_folder(folder: int) -> None:
@@ -22,6 +24,24 @@ def sync_folder(folder: int) -> None:
             sync_file(readable)
     except PermissionError:  # a folder that may not be listed cannot be synced by itself
         os.sync()
+
+
+def file_system_of(fd: int) -> str:
+    """Its type as Linux names it, or nothing."""
+    device = os.fstat(fd).st_dev
+    with contextlib.suppress(OSError), open("/proc/self/mountinfo", errors="replace") as mounts:
+        for line in mounts:
+            if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
+                return line.partition(" - ")[2].partition(" ")[0]
+    return ""
+
+
+def check_room(fd: int, size: int) -> None:
+    """Refuse at once what is sure not to fit."""
+    room = os.fstatvfs(fd)
+    free = room.f_frsize * (room.f_bavail if user_ids()[0] else room.f_bfree)
+    if room.f_blocks and free < size and file_system_of(fd) in NEVER_COMPRESS:
+        raise file_error(f"{os.strerror(errno.ENOSPC)} ({free:,} bytes are free)", errno.ENOSPC)
 
 
 def stamp(fd: int, mode: int | None, mtime: int | None) -> None:

@@ -143,7 +143,7 @@ class WriteOrder(NamedTuple):
     blind: bool = False
     """Nobody has looked: fail if anything is at the path, or a part is held for it."""
     otherwise: FilePath | None = None
-    """Where a blind order goes if `path` fails."""
+    """Where a blind order goes if the folder of `path` is missing, or is no folder."""
 
 
 class Reading(ABC):
@@ -174,6 +174,7 @@ class Writing(ABC):
 
     opened = False
     """Whether the order was accepted. It tells a blind order's refusal from a later failure."""
+    went_otherwise = False
 
     @property
     def unsent(self) -> int:
@@ -183,6 +184,10 @@ class Writing(ABC):
     @abstractmethod
     async def open(self) -> None:
         """On a pipelined path, a later step may raise this one's error."""
+
+    async def expect(self, size: int) -> None:
+        """The size, if it was not known when the order was made. It may be refused."""
+        return None
 
     @abstractmethod
     async def write(self, pieces: list[Piece]) -> None: ...
