@@ -39,7 +39,7 @@ T = TypeVar("T")
 SYNC_BYTES, SYNC_SECONDS = 16 << 20, 0.5
 
 
-def _hashing(file: OpenFile, digest: hashlib._Hash, size: int | None) -> Steps[None]:
+def _hashing(file: OpenFile, update: Callable[[bytes], object], size: int | None) -> Steps[None]:
     """Hash exactly `size` bytes, or all."""
     at = 0
     while at != size:
@@ -48,7 +48,7 @@ def _hashing(file: OpenFile, digest: hashlib._Hash, size: int | None) -> Steps[N
             return
         if not data:
             raise file_error(CHANGED)
-        digest.update(data)
+        update(data)
         at += len(data)
         yield
 
@@ -64,7 +64,7 @@ def _checking(file: OpenFile, size: int, digest: bytes) -> Steps[None]:
     """What was read of a file that has changed is good only if the file still begins with it."""
     if file.changed():
         again = hashlib.sha256()
-        yield from _hashing(file, again, size)
+        yield from _hashing(file, again.update, size)
         if file.removed() or size < file.info.size or again.digest() != digest:
             raise file_error(CHANGED)
 
@@ -102,7 +102,7 @@ class LocalReading(Reading):
         if order.offset > self._file.info.size:
             raise file_error(CHANGED)
         self._matcher = Matcher(order.basis, order.in_place) if order.basis else None
-        yield from _hashing(self._file, self._hash, order.offset)
+        yield from _hashing(self._file, self._hash.update, order.offset)
         return self._file.info
 
     async def read(self, size: int) -> list[Piece] | None:
@@ -150,7 +150,7 @@ class LocalWriting(Writing):
             self.went_otherwise = True
         if order.offset:
             with contextlib.closing(self._file.part()) as part:
-                yield from _hashing(part, self._hash, order.offset)
+                yield from _hashing(part, self._hash.update, order.offset)
 
     async def expect(self, size: int) -> None:
         assert self._file
@@ -248,7 +248,7 @@ class LocalFiles(Files):
         def hashing(span: Span) -> Steps[bytes]:
             digest = hashlib.new(algorithm, usedforsecurity=False)
             with contextlib.closing(self._disk.open(span.path, part=span.part)) as file:
-                yield from _hashing(file, digest, span.size)
+                yield from _hashing(file, digest.update, span.size)
             return digest.digest()[:DIGEST_SIZE]
 
         return await self._worker.stepwise(_each(hashing, spans))

@@ -64,8 +64,8 @@ class Planner:
                 self._fail("write", self._order.destination, error)
                 continue
             if entry.target in taken and not (taken[entry.target] and entry.is_folder):
-                error = file_error("this transfer has written that name already", errno.EEXIST)
-                self._fail("write", entry.target, error)
+                again = file_error("this transfer has written that name already", errno.EEXIST)
+                self._fail("write", entry.target, again)
                 continue
             taken[entry.target] = entry.is_folder
             self._named.append(entry)
@@ -126,7 +126,7 @@ class Planner:
         led_to = dict(
             zip(links, await _look(self._source, [it.source for it in links]), strict=True)
         )
-        ready = []
+        ready: list[Entry] = []
         for entry in entries:
             try:
                 entry.info = _info(led_to.get(entry, entry.info))
