@@ -74,7 +74,9 @@ def of_items(kind: str, module: object, items: list[Any]) -> list[str]:
     """The claims of what one of a plugin's hooks returned."""
     if kind == "capabilities":
         # A plugin may have a class for each side, with the same name and operations.
-        return list(dict.fromkeys(claim for item in items for claim in _of_capability(item)))
+        found = [claim for item in items for claim in _of_capability(item)]
+        found += map(_capability, getattr(module, "MOWSE_CAPABILITY_NAMES", ()))
+        return list(dict.fromkeys(found))
     names = [name for item in items for name in names_of(kind, item)]
     if kind == "front_ends":
         names = list(dict.fromkeys(names))  # one for each side, likewise

@@ -22,7 +22,7 @@ NODE_FLAGS = {
 }
 """The commands that take flags from settings, and their flags that are not fields of `Line`."""
 OWN_OPERATIONS = ("status", "detach", "quit", "call", "order")
-OWN_CAPABILITIES = ("mowse", "WSTERM")
+OWN_CAPABILITIES = ("mowse",)
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from mowse_runtime import Plugins
 from mowse_runtime.config import claims
 from mowse_runtime.config.core_commands import COMMON_FLAGS, NODE_FLAGS, OWN_OPERATIONS
 from mowse_runtime.config.entrypoints import installed
-from mowse_runtime.node.operations import BUILT_IN
+from mowse_runtime.node.built_in import BuiltIns
 
 HEAD = "import attrs, click\nfrom mowse import *\n"
 
@@ -73,6 +73,8 @@ TAKEN = [
     (flag("--config", "cp"), "the flag --config of `mowse cp`", "core"),
     (command("--config"), "the flag --config of `mowse new`", "core"),
     (hook("settings", "Line"), "the settings class mowse.api.line.Line", "core"),
+    (key("b"), "the Ctrl-T key 'b'", "wsterm"),
+    (key("q"), "the Ctrl-T key 'q'", "wsterm"),
     (key("a"), "the Ctrl-T key 'a'", "bootstrap"),
     (hook("commands", "[Command('cp', '', 'x:y')]"), "the command 'cp'", "bft"),
     (hook("transports", "[Transport('TCP', '', print)]"), "the scheme 'tcp'", "net"),
@@ -125,7 +127,7 @@ def test_a_plugin_that_is_out_holds_nothing(load):
 
 
 def test_the_tables_of_built_in_names_are_whole():
-    assert set(OWN_OPERATIONS) == set(BUILT_IN)
+    assert set(OWN_OPERATIONS) == set(BuiltIns(*[None] * 5).table)
     plugins = Plugins(sources={})
     for name in NODE_FLAGS:
         real = plugins.load_command(plugins.commands()[name])(plugins)
