@@ -1,11 +1,11 @@
 """The combinations of plugins, and how a rig gets one."""
 
 import importlib
-import json
 import os
 import sys
 from importlib.metadata import entry_points
 
+from mowse_runtime.testing import tox_factors
 from tests.support import ROOT
 
 if sys.version_info >= (3, 11):
@@ -26,37 +26,39 @@ EXAMPLES = {
     for file in sorted(ROOT.glob("examples/*/pyproject.toml"))
     for name in declared(file.parent)
 }
-COMBINATIONS = ["core", *BUNDLED, "all", "examples"]
-SELECTED = os.environ.get("MATRIX_COMBINATION", "core").rpartition("-")[2]
+GROUPS = {"core": (), "all": BUNDLED, "examples": [*BUNDLED, *EXAMPLES]}
+SELECTED = tox_factors(os.environ.get("MATRIX_COMBINATION", ""))
 
 
-def plugins_of(combination):
-    """The names of the plugins that a combination loads, besides the core."""
-    whole = {"core": (), "all": BUNDLED, "examples": [*BUNDLED, *EXAMPLES]}
-    if combination in whole:
-        return set(whole[combination])
-    needs = getattr(importlib.import_module(BUNDLED[combination]), "MOWSE_NEEDS", ())
-    return {combination}.union(*map(plugins_of, needs))
+def plugins_of(*factors):
+    """The names of the plugins that these factors load, besides the core."""
+    found = set()
+    for factor in factors:
+        if factor in GROUPS:
+            found.update(GROUPS[factor])
+        elif factor in BUNDLED:
+            needs = getattr(importlib.import_module(BUNDLED[factor]), "MOWSE_NEEDS", ())
+            found |= {factor, *plugins_of(*needs)}
+        else:
+            known = ", ".join([*GROUPS, *BUNDLED])
+            raise LookupError(f"there is no factor {factor!r}: choose from {known}")
+    return found
 
 
-def config_of(plugins):
-    return f"[plugins]\nenable = {json.dumps(sorted(plugins))}\n"
+def bundled_in(folder):
+    return {name for name, module in BUNDLED.items() if (ROOT / folder / module).is_dir()}
 
 
-def enable(rig, plugins):
-    """Have the rig's processes load just these."""
-    (rig.folder / "config.toml").write_text(config_of(plugins))
-    rig.extra_env["MOWSE_CONFIG"] = str(rig.folder / "config.toml")
+def lend(rig, name, module, folder):
+    """Have the rig's processes find a plugin, though it is not installed."""
+    info = rig.folder / f"mowse_{name}-0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Name: mowse-{name}\nVersion: 0\n")
+    (info / "entry_points.txt").write_text(f"[mowse]\n{name} = {module}\n")
+    before = rig.extra_env.get("PYTHONPATH", str(rig.folder))
+    rig.extra_env["PYTHONPATH"] = os.pathsep.join([before, str(folder)])
 
 
-def lend_examples(folder):
-    """The variables under which a process finds the examples, though they are not installed."""
-    path = [str(folder)]
+def lend_examples(rig):
     for name in EXAMPLES.keys() - entry_points(group="mowse").names:
-        info = folder / f"mowse_{name}-0.dist-info"
-        info.mkdir()
-        (info / "METADATA").write_text(f"Name: mowse-{name}\nVersion: 0\n")
-        module = declared(EXAMPLES[name])[name]
-        (info / "entry_points.txt").write_text(f"[mowse]\n{name} = {module}\n")
-        path.append(str(EXAMPLES[name]))
-    return {"PYTHONPATH": os.pathsep.join(path)}
+        lend(rig, name, declared(EXAMPLES[name])[name], EXAMPLES[name])

@@ -1,16 +1,34 @@
-"""For each combination, a short piece of real work that needs its plugins and no others."""
+"""For each plugin that is not a transport, a short piece of real work across any line."""
 
 import os
 import re
+import shlex
 import socket
 import sys
 
 from mowse_runtime import Client
 from mowse_runtime.testing import wait_for
 from tests.matrix import lines
-from tests.support import Screen
+from tests.matrix.combinations import lend
+from tests.support import ROOT, Screen
 
 DATA = bytes(range(256)) * 4 + os.urandom(20_000)
+EXERCISES = {}
+HELPERS = {}
+"""The other plugins that an exercise uses as its tools."""
+
+
+def of_plugin(name, helpers=()):
+    def register(exercise):
+        EXERCISES[name], HELPERS[name] = exercise, helpers
+        return exercise
+
+    return register
+
+
+def link(rig, line):
+    rig.connect(line(rig))
+    rig.status()
 
 
 def request(rig):
@@ -43,55 +61,76 @@ def forward(rig):
                 assert arriving.readline() == b"through\n"
 
 
-def nothing_else(rig):
-    assert "No such command" in rig.mowse("cp", "a", ":", check=False).stderr
-    assert "no transport" in rig.mowse("connect", "pty:sh", "--headless", check=False).stderr
+def job_file(rig):
+    (rig.root() / "job").write_text("BEGIN\ntouch here\nDRIVE 1\ntouch there\nEND\n")
+    rig.mowse("exec", "job")
+    assert (rig.root() / "here").exists()
+    assert (rig.root("host") / "there").exists()
 
 
-def over(start, *jobs):
-    def exercise(rig):
-        start(rig)
-        rig.status()
+def linked(*jobs):
+    def exercise(rig, line):
+        link(rig, line)
         for job in jobs:
             job(rig)
 
     return exercise
 
 
-def job_file(rig):
-    (rig.root() / "job").write_text("BEGIN\ntouch made\nEND\n")
-    rig.mowse("exec", "job")
-    assert (rig.root() / "made").exists()
+of_plugin("core")(linked(request))
+of_plugin("bft")(linked(copy))
+of_plugin("run")(linked(run))
+of_plugin("forward")(linked(forward))
+of_plugin("exec", helpers=("run",))(linked(job_file))
 
 
-def smm(rig):
-    address = lines.switchboard(rig)
-    rig.spawn(["mowse", "smm", address, "--process", "sh=sh"], "host")
-    typed = "\x1bsh\necho $((6*7))\n"
-    wait_for(lambda: "42" in rig.mowse("smt", address, input=typed, check=False).stdout, 60)
+@of_plugin("smm", helpers=("shout",))
+def smm(rig, line):
+    lend(rig, "shout", "shout", ROOT / "tests" / "matrix")
+    link(rig, line)
+    address = lines.switchboard(rig, "terminals")
+    rig.spawn(["mowse", "smm", address, "--capability", "far=:shout"])
+
+    def transcript():
+        return rig.mowse("smt", address, input="\x1bfar\nhello\n", check=False).stdout
+
+    wait_for(lambda: "HELLO on the host" in transcript(), 60)
 
 
-def video(rig):
-    program = ["sh", "-c", 'echo number?; read n; echo "=$((n*7))="']
-    screen = Screen(rig, ["mowse", "video", "--channel", "/dev/tty", "--", *program])
-    screen.wait("number?")
+def ask_a_number(rig, line, *wrapper):
+    program = [*wrapper, "sh", "-c", 'echo "number$((1+1))?"; read n; echo "=$((n*7))="; read n']
+    screen = Screen(rig, ["mowse", "connect", line(rig, "--command", shlex.join(program))])
+    screen.wait("number2?")
     screen.type("6\r")
     screen.wait("=42=")
+    screen.type("\x14q")
     assert screen.finish() == 0
 
 
-def console(rig):
-    """Put a shell, and no mowse, on the far end of `fifo:..`."""
+@of_plugin("video", helpers=("shell", "wsterm"))
+def video(rig, line):
+    ask_a_number(rig, line, "mowse", "video", "--")
+
+
+of_plugin("wsterm", helpers=("shell",))(ask_a_number)
+
+
+@of_plugin("shell")
+def shell(rig, line):
+    made = rig.root("host") / "made"
+    rig.connect(line(rig, "--command", f"test -t 0 && touch {shlex.quote(str(made))}"))
+    wait_for(made.exists, 60)
+
+
+@of_plugin("bootstrap")
+def bootstrap(rig, line):
+    """Its work is where no host is, so it has a line of its own, with a shell at the far end."""
     ends = {}
     for stream, name in (("stdin", "to-host"), ("stdout", "to-workstation")):
         os.mkfifo(rig.folder / name)
         ends[stream] = os.open(rig.folder / name, os.O_RDWR)
         rig.cleanup.callback(os.close, ends[stream])
     rig.spawn([sys.executable, "-c", "import pty; pty.spawn('/bin/sh')"], "host", **ends)
-
-
-def bootstrap(rig):
-    console(rig)
     rig.connect("fifo:..")
     wait_for(lambda: rig.mowse("status", check=False).returncode == 0, 60)
     client = Client(rig.env()["MOWSE_CONTROL"])
@@ -99,43 +138,7 @@ def bootstrap(rig):
     assert (rig.root("host") / "made").exists()
 
 
-def wsterm(rig):
-    console(rig)
-    screen = Screen(rig, ["mowse", "connect", "fifo:.."])
-    screen.wait("host$")
-    screen.type("echo =$((6*7))=\r")
-    screen.wait("=42=")
-    screen.type("\x14q")
-    assert screen.finish() == 0
-
-
-def shell(rig):
-    lines.fifo(rig, "--command", "test -t 0 && touch made")
-    assert rig.nodes["host"].wait(60) == 0
-    assert (rig.root("host") / "made").exists()
-
-
-def demo(rig):
+@of_plugin("demo")
+def demo(rig, line):
+    """It has a line of its own too."""
     assert rig.mowse("demo").stdout.count("SHA-256 matches") == 2
-
-
-EXERCISES = {
-    "core": over(lines.fifo, request, nothing_else),
-    "serial": over(lines.serial, request),
-    "pty": over(lines.pty, request),
-    "net": over(lines.tcp, request),
-    "dn355": over(lines.dn355, request),
-    "npm": over(lines.npm, request),
-    "bft": over(lines.fifo, copy),
-    "exec": job_file,
-    "forward": over(lines.fifo, forward),
-    "run": over(lines.fifo, run),
-    "smm": smm,
-    "video": video,
-    "bootstrap": bootstrap,
-    "demo": demo,
-    "shell": shell,
-    "wsterm": wsterm,
-    "all": over(lines.serial, copy, run, forward),
-    "examples": over(lines.fifo, request, copy, run, forward),
-}

@@ -1,57 +1,76 @@
-"""Starting a workstation and a host, as real processes, on each kind of line."""
+"""The far end of each kind of line, as real processes.
+
+Each function starts a host with these flags, and returns the LINE that a workstation opens.
+"""
 
 import shlex
 import socket
 
 from mowse_runtime.testing import LineSpec, wait_for
 
+LINES = {}
 
-def serial(rig):
+
+def of_plugin(name):
+    def register(start):
+        LINES[name] = start
+        return start
+
+    return register
+
+
+@of_plugin("serial")
+def serial(rig, *flags):
     line = rig.line(LineSpec(baud=0))
-    rig.connect(line.a)
-    rig.attach(line.b)
+    rig.attach(line.b, *flags)
+    return line.a
 
 
-def pty(rig):
+@of_plugin("pty")
+def pty(rig, *flags):
     own = [f"{name}={rig.env('host')[name]}" for name in ("MOWSE_CONTROL", "XDG_STATE_HOME")]
-    host = ["env", *own, "mowse", "attach", "--root", str(rig.root("host"))]
-    rig.connect(f"pty:{shlex.join(host)}")
+    host = ["env", *own, "mowse", "attach", "--root", str(rig.root("host")), *flags]
+    return f"pty:{shlex.join(host)}"
 
 
-def served(rig, line):
-    rig.spawn(["mowse", "serve", line, "--allow", "read,write,run"], "host")
+def served(rig, line, *flags):
+    rig.spawn(["mowse", "serve", line, "--allow", "read,write,run,forward", *flags], "host")
     wait_for(lambda: "serving" in rig.log("host"), 60)
-    rig.connect(line)
+    return line
 
 
-def tcp(rig):
+@of_plugin("net")
+def tcp(rig, *flags):
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
-    served(rig, f"tcp://127.0.0.1:{port}")
+    return served(rig, f"tcp://127.0.0.1:{port}", *flags)
 
 
-def unix(rig):
-    served(rig, "unix:../socket")
+def unix(rig, *flags):
+    return served(rig, "unix:../socket", *flags)
 
 
-def switchboard(rig):
+def switchboard(rig, name="npm"):
     """Start a port module, and return its address."""
-    rig.spawn(["mowse", "npm", "unix:../npm"], "between")
-    wait_for((rig.folder / "npm").exists, 60)
-    return "unix:../npm"
+    rig.spawn(["mowse", "npm", f"unix:../{name}"], "between")
+    wait_for((rig.folder / name).exists, 60)
+    return f"unix:../{name}"
 
 
-def npm(rig):
-    served(rig, f"npm:{switchboard(rig)}#board")
+@of_plugin("npm")
+def npm(rig, *flags):
+    return served(rig, f"npm:{switchboard(rig)}#board", *flags)
 
 
-def dn355(rig):
+@of_plugin("dn355")
+def dn355(rig, *flags):
     rig.spawn(["mowse", "fnp", "../mailbox", "--line", "fifo:.."], "between")
     wait_for((rig.folder / "mailbox").exists, 60)
-    rig.connect("fifo:..")
-    rig.attach("dn355:../mailbox")
+    rig.attach("dn355:../mailbox", *flags)
+    return "fifo:.."
 
 
-def fifo(rig, *host):
-    rig.connect("fifo:..")
-    rig.attach("fifo:..", *host)
+def fifo(rig, *flags):
+    """The tutorial's transport, for a combination that names none."""
+    rig.attach("fifo:..", *flags)
+    return "fifo:.."

@@ -4,10 +4,10 @@ import pytest
 
 from tests.matrix import lines
 from tests.matrix.combinations import lend_examples
-from tests.matrix.exercises import copy, over, request, run
+from tests.matrix.exercises import copy, linked, request, run
 
 
 @pytest.mark.parametrize("line", ["serial", "pty", "tcp", "unix", "dn355", "npm"])
 def test_a_request_a_copy_and_a_command(mowse_rig, line):
-    mowse_rig.extra_env |= lend_examples(mowse_rig.folder)
-    over(getattr(lines, line), request, copy, run)(mowse_rig)
+    lend_examples(mowse_rig)
+    linked(request, copy, run)(mowse_rig, getattr(lines, line))

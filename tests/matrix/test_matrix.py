@@ -2,13 +2,16 @@
 
 import configparser
 import itertools
+import json
 import re
 
 import pytest
 
 from mowse_runtime import Config, Plugins
-from tests.matrix.combinations import BUNDLED, COMBINATIONS, config_of, plugins_of
+from mowse_runtime.testing import tox_factors
+from tests.matrix.combinations import BUNDLED, GROUPS, bundled_in, plugins_of
 from tests.matrix.exercises import EXERCISES
+from tests.matrix.lines import LINES
 from tests.support import ROOT
 
 
@@ -20,24 +23,30 @@ def tox_environments():
         yield from map("".join, itertools.product(*choices))
 
 
-def test_tox_crosses_every_combination_with_every_python():
-    listed = {name for name in tox_environments() if re.match(r"py\d", name)}
-    pythons = {name.partition("-")[0] for name in listed}
+def test_tox_has_each_plugin_on_each_python_and_each_capability_over_each_transport():
+    listed = {name for name in tox_environments() if name.startswith("py")}
+    pythons = {name.partition("-")[0] for name in listed} - {"py"}
     assert pythons >= {"py310", "py311", "py312", "py313"}
-    assert listed == {f"{python}-{name}" for python in pythons for name in COMBINATIONS}
+    alone = {f"{python}-{name}" for python in pythons for name in (*GROUPS, *BUNDLED)}
+    pairs = itertools.product(bundled_in("capabilities"), bundled_in("transports"))
+    assert listed == alone | {f"py-{capability}-{transport}" for capability, transport in pairs}
 
 
-def test_every_combination_has_something_to_do():
-    assert sorted(EXERCISES) == sorted(COMBINATIONS)
+def test_every_plugin_has_something_to_do():
+    assert LINES.keys() == bundled_in("transports")
+    assert EXERCISES.keys() == {"core", *BUNDLED} - LINES.keys()
 
 
-def test_no_two_combinations_have_the_same_plugins():
-    assert len({frozenset(plugins_of(name)) for name in COMBINATIONS}) == len(COMBINATIONS)
+def test_factors_combine_and_an_unknown_one_fails():
+    assert plugins_of(*tox_factors("py311-bft-dn355-smm")) == {"bft", "dn355", "smm", "npm"}
+    assert tox_factors("3.12-pty") == tox_factors("pypy3-pty") == tox_factors("py-pty") == ["pty"]
+    with pytest.raises(LookupError, match="no factor 'btf'"):
+        plugins_of(*tox_factors("py311-btf-dn355"))
 
 
 def loaded(plugins):
     """The plugins that load under a config, and the commands, transports and so on they give."""
-    found = Plugins(Config(config_of(plugins)))
+    found = Plugins(Config(f"[plugins]\nenable = {json.dumps(sorted(plugins))}"))
     found.check_config()
     kinds = ("commands", "transports", "capabilities", "front_ends", "actions")
     rows = [plugin.describe() for plugin in found.loaded()]

@@ -12,7 +12,8 @@ from tests.support import ROOT
 
 def passes(rig, *tests):
     argv = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "--basetemp=tmp", *tests]
-    done = subprocess.run(argv, env=rig.env(), cwd=rig.root(), capture_output=True, text=True)
+    env = rig.env() | {"TOX_ENV_NAME": ""}  # our factors are not theirs
+    done = subprocess.run(argv, env=env, cwd=rig.root(), capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
@@ -21,7 +22,7 @@ def test_the_tutorial_shows_every_file_of_the_examples_as_it_is():
     files = [
         file
         for project in EXAMPLES.values()
-        for pattern in ("pyproject.toml", "mowse_*/*.py", "tests/*.py")
+        for pattern in ("pyproject.toml", "tox.ini", "mowse_*/*.py", "tests/*.py")
         for file in project.glob(pattern)
     ]
     assert sorted(EXAMPLES) == ["calculate", "fifo"]
@@ -30,11 +31,12 @@ def test_the_tutorial_shows_every_file_of_the_examples_as_it_is():
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_passes_its_own_tests(mowse_rig, name):
-    mowse_rig.extra_env |= lend_examples(mowse_rig.folder)
+    lend_examples(mowse_rig)
     passes(mowse_rig, EXAMPLES[name])
 
 
 def test_the_code_of_the_testing_page_passes(mowse_rig):
-    code = [text for _, _, text in blocks(ROOT / "docs" / "testing-plugins.md")]
+    page = blocks(ROOT / "docs" / "testing-plugins.md")
+    code = [text for _, language, text in page if language == "python"]
     (mowse_rig.root() / "test_page.py").write_text("\n\n".join(code))
     passes(mowse_rig, "test_page.py")

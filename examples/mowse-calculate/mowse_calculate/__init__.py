@@ -21,4 +21,7 @@ def mowse_settings() -> type:
 
 @hookimpl
 def mowse_commands() -> list[Command]:
-    return [Command("calculate", "Have the other side do a sum", "mowse_calculate.cli:calculate")]
+    return [
+        Command("calculate", "Have the other side do a sum", "mowse_calculate.cli:calculate"),
+        Command("total", "Have the other side add up a column", "mowse_calculate.cli:total"),
+    ]

@@ -2,12 +2,25 @@
 
 from collections.abc import Callable
 from decimal import Context, Decimal
+from typing import Literal
 
 from attrs import frozen
 
-from mowse import Call, Capability, Message, Refused, minor, operation, printable, setting
+from mowse import (
+    Call,
+    Capability,
+    Message,
+    Refused,
+    Stream,
+    minor,
+    operation,
+    printable,
+    setting,
+    stream_minor,
+)
 
 MINORS = {"add": 64, "subtract": 65, "multiply": 66, "divide": 67}
+TOTAL_MINOR = 68
 
 
 @frozen
@@ -17,6 +30,17 @@ class Settings:
     def __attrs_post_init__(self) -> None:
         if not 1 <= self.digits <= 1000:
             raise ValueError("digits must be from 1 to 1000")
+
+
+@frozen
+class CalculateRequest:
+    verb: Literal["add", "subtract", "multiply", "divide"]
+    numbers: str
+
+
+@frozen
+class TotalRequest:
+    numbers: tuple[str, ...]
 
 
 class Calculate(Capability):
@@ -49,8 +73,26 @@ class Calculate(Capability):
         except (ArithmeticError, ValueError):
             raise Refused("that has no answer: give two numbers, such as 6 7") from None
 
-    @operation("calculate")
-    async def ask(self, call: Call) -> str:
+    @operation("calculate", CalculateRequest)
+    async def ask(self, call: Call, request: CalculateRequest) -> str:
         """Commands on this machine come here, and this asks the other side."""
-        answer = await self.request("calculate", MINORS[call.args["verb"]], call.args["numbers"])
+        answer = await self.request("calculate", MINORS[request.verb], request.numbers)
         return printable(answer)
+
+    @stream_minor(TOTAL_MINOR)
+    async def add_up(self, stream: Stream) -> None:
+        context, total = Context(prec=self.node.settings(Settings).digits), Decimal(0)
+        while (record := await stream.read_record()) is not None:
+            try:
+                total = context.add(total, Decimal(record.decode()))
+            except (ArithmeticError, ValueError):
+                raise Refused(f"{printable(record, 40)} is not a number") from None
+        await stream.send_record(str(total).encode())
+
+    @operation("calculate.total", TotalRequest)
+    async def ask_total(self, call: Call, request: TotalRequest) -> str:
+        with self.open_stream("calculate", TOTAL_MINOR) as stream:
+            for number in request.numbers:
+                await stream.send_record(number.encode())  # waits while the line is behind
+            stream.write_eof()
+            return printable(await stream.read_record() or b"")

@@ -1,4 +1,6 @@
-"""`mowse calculate`."""
+"""`mowse calculate` and `mowse total`."""
+
+import sys
 
 import click
 
@@ -18,3 +20,10 @@ def calculate(verb: str, a: str, b: str, session: str | None) -> None:
       mowse calculate multiply 6 7
     """
     click.echo(Client(session).invoke("calculate", {"verb": verb, "numbers": f"{a} {b}"}))
+
+
+@click.command()
+@session_options
+def total(session: str | None) -> None:
+    """Have the other side of the line add up the numbers on standard input."""
+    click.echo(Client(session).invoke("calculate.total", {"numbers": sys.stdin.read().split()}))

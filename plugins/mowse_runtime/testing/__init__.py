@@ -5,7 +5,7 @@ from .conformance import TransportConformance
 from .noise import LineSpec
 from .pair import Pair
 from .ptys import PtyLine
-from .rig import Rig, wait_for
+from .rig import Rig, tox_factors, wait_for
 from .virtual import VirtualLine, Wire
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "VirtualLine",
     "Wire",
     "run_virtual",
+    "tox_factors",
     "wait_for",
 ]

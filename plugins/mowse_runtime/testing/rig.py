@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import site
 import subprocess
 import sysconfig
@@ -20,6 +21,7 @@ from .ptys import PtyLine
 T = TypeVar("T")
 R = TypeVar("R", bound="Rig")
 Word = str | Path
+PYTHON_FACTOR = re.compile(r"(py|pypy|cpython)?[\d.]*t?")
 
 
 def wait_for(condition: Callable[[], T], timeout: float = 30.0) -> T:
@@ -30,6 +32,12 @@ def wait_for(condition: Callable[[], T], timeout: float = 30.0) -> T:
             raise TimeoutError(f"{condition} was still false after {timeout:g} s")
         time.sleep(0.02)
     return result
+
+
+def tox_factors(environment: str | None = None) -> list[str]:
+    """The parts of the running tox environment's name, without its Python. Empty outside tox."""
+    name = os.environ.get("TOX_ENV_NAME", "") if environment is None else environment
+    return [factor for factor in name.split("-") if not PYTHON_FACTOR.fullmatch(factor)]
 
 
 class Rig:
@@ -72,6 +80,12 @@ class Rig:
             "TERM": "xterm",
             **self.extra_env,
         }
+
+    def enable(self, *plugins: str) -> None:
+        """Have the processes load just these plugins. One that is not installed is an error."""
+        config = self.folder / "enabled.toml"
+        config.write_text(f"[plugins]\nenable = {json.dumps(sorted(plugins))}\n")
+        self.extra_env["MOWSE_CONFIG"] = str(config)
 
     def line(
         self, spec: LineSpec | None = None, name: str = "line", lifetime: float = 600
