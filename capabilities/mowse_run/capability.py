@@ -31,6 +31,7 @@ from mowse import (
     stream_minor,
 )
 from mowse_runtime import Node
+from mowse_runtime.files import Root
 
 from .caller import Caller
 from .child import Child
@@ -155,8 +156,11 @@ class Run(Capability):
         await self.node.permit(Right.RUN, action)
 
     def _folder(self, name: str, confined: bool) -> Path:
-        root = self.node.root
-        folder = Path(os.path.realpath(root / os.path.expanduser(os.fsdecode(raw(name)))))
-        if confined and not folder.is_relative_to(root):
-            raise NotPermitted(f"{name} is outside the {self.kernel.system.label}'s --root")
-        return folder
+        given = os.fsdecode(raw(name))
+        try:
+            return Path(Root(self.node.root, confined).resolve(given or "."))
+        except OSError as error:
+            if not confined:
+                return self.node.root / given  # entering it fails, and the child says why
+            side = self.kernel.system.label
+            raise NotPermitted(f"cannot use {name} on the {side}: {error.strerror}") from None

@@ -81,8 +81,8 @@ class Stage(Rig):
             return False
 
     def failure(self, what: str) -> MowseError:
-        said = [line for side in self.nodes for line in self.log(side).splitlines()[-1:]]
-        return MowseError("; ".join([what, *said]))
+        last_lines = [line for side in self.nodes for line in self.log(side).splitlines()[-1:]]
+        return MowseError("; ".join([what, *last_lines]))
 
     def bits_flipped(self) -> int:
         """The noise depends only on how many bytes were sent, so zeros show what it did."""
@@ -112,9 +112,11 @@ class Copy:
 
     def _watch(self, began: float) -> None:
         assert self._process.stderr
-        said = self._process.stderr.read().decode(errors="replace").strip()
+        errors = self._process.stderr.read().decode(errors="replace").strip()
         if status := self._process.wait():
-            self._complaint = said.rpartition("\n")[2].removeprefix("mowse: ") or f"status {status}"
+            self._complaint = (
+                errors.rpartition("\n")[2].removeprefix("mowse: ") or f"status {status}"
+            )
             self.cut_short = not self._stage.attached
         self._seconds = time.monotonic() - began
         self._received = _sha256(self._target)  # now, before anyone at the shell can touch it

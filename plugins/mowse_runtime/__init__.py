@@ -6,19 +6,20 @@ from mowse.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .cli.context import CommandContext as CommandContext
-    from .client.asynchronous import AsyncClient as AsyncClient
+    from .client.asynchronous import AsyncCall as AsyncCall, AsyncClient as AsyncClient
     from .client.blocking import (
         Client as Client,
         ClientCall as ClientCall,
         session_options as session_options,
     )
-    from .config.registry import Plugins as Plugins
+    from .config.registry import Plugin as Plugin, Plugins as Plugins
     from .config.textfile import read_text as read_text
     from .config.toml import Config as Config
     from .node.console import BorrowedConsole as BorrowedConsole
     from .node.lines import listen_line as listen_line, open_line as open_line
     from .node.node import Node as Node
     from .node.requests import read_request as read_request
+    from .node.trust import Trust as Trust
     from .session.blocking import AsyncSession as AsyncSession, Session as Session
     from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
     from .system.files import (
@@ -61,17 +62,18 @@ else:
     __getattr__ = lazy_exports(
         globals(),
         {
-            "client.asynchronous": "AsyncClient",
+            "client.asynchronous": "AsyncCall AsyncClient",
             "client.blocking": "Client ClientCall session_options",
             "config.toml": "Config",
             "node.console": "BorrowedConsole",
             "cli.context": "CommandContext",
             "system.endpoints": "HostPort SharedPort",
             "node.lines": "open_line listen_line",
+            "node.trust": "Trust",
             "node.node": "Node",
             "system.paths": "state_dir",
             "system.pipes": "FdPipe StreamPipe",
-            "config.registry": "Plugins",
+            "config.registry": "Plugin Plugins",
             "session.blocking": "AsyncSession Session",
             "system.terminals": "RawTerminal spawn_on_pty end_process window_size set_window_size "
             "signal_foreground take_terminal watch_window",

@@ -18,16 +18,16 @@ LAST_READ = 0.2  # seconds for the child to take what was just written
 class ChildPipe(FdPipe):
     def __init__(self, process: asyncio.subprocess.Process, master: int) -> None:
         super().__init__(master)
-        self._process = process
+        self._process, self._clock = process, asyncio.get_running_loop().time
         self._written = -LAST_READ
 
     async def write(self, data: bytes) -> None:
         await super().write(data)
-        self._written = self._loop.time()
+        self._written = self._clock()
 
     async def close(self) -> None:
         try:
-            if not self.closed and (wait := self._written + LAST_READ - self._loop.time()) > 0:
+            if not self.closed and (wait := self._written + LAST_READ - self._clock()) > 0:
                 with contextlib.suppress(asyncio.TimeoutError):
                     await within(self._process.wait(), wait)
         finally:

@@ -38,14 +38,15 @@ class FramedSocket:
         except OSError:
             raise MowseError(wire.GONE) from None
 
-    async def send(self, item: wire.Item) -> None:
-        await self.write_frame(wire.item_frame(item))
-
 
 class AsyncCall(FramedSocket):
     """An operation under way. Iterate for its items, then read `result`."""
 
     result: Any = None
+
+    async def send(self, item: wire.Item) -> None:
+        """Raises MowseError if the operation has ended."""
+        await self.write_frame(wire.item_frame(item))
 
     async def __aiter__(self) -> AsyncIterator[wire.Item]:
         while True:

@@ -31,6 +31,9 @@ class _SocketCall(FramedSocket):
         self.args: dict[str, Any] = {}
         self._items: asyncio.Queue[wire.Item] = asyncio.Queue(4)
 
+    async def send(self, item: wire.Item) -> None:
+        await self.write_frame(wire.item_frame(item))
+
     async def receive(self) -> wire.Item:
         return await self._items.get()
 

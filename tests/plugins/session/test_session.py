@@ -197,3 +197,18 @@ def test_the_example_suite_passes(tmp_path):
     env = {name: value for name, value in os.environ.items() if name != "BOARD"}
     done = subprocess.run(argv, capture_output=True, text=True, timeout=200, env=env)
     assert re.search(r"^5 passed in", done.stdout, re.MULTILINE), done.stdout + done.stderr
+
+
+def test_it_joins_a_running_released_node(mowse_rig, released):
+    rig = mowse_rig
+    line = rig.line(LineSpec(baud=0))
+    rig.spawn([released, "connect", line.a, "--headless"])
+    rig.attach(line.b)
+    rig.status()
+    (rig.root("host") / "log").write_text("old")
+    with Session.join(rig.env()["MOWSE_CONTROL"], wait=30) as board:
+        assert "tasks" not in board.status()
+        assert board.run(["cat", "log"]).stdout == "old"
+        assert board.get("log", rig.root())["bytes"] == 3
+        with board.forward("0:80") as port:
+            assert port

@@ -60,7 +60,7 @@ ACCEPTERS = {"tcp": "tcp", "telnet": "telnet,tcp", "rfc2217": "telnet(rfc2217),t
 
 
 @contextlib.contextmanager
-def ser2net(folder, scheme, device, port=None, callers=1):
+def ser2net(folder, scheme, device, port=None, callers=1, kick=False):
     port, config = port or free_port(), folder / "ser2net.yaml"
     config.write_text(
         "connection: &board\n"
@@ -69,6 +69,7 @@ def ser2net(folder, scheme, device, port=None, callers=1):
         "  options:\n"
         "    chardelay: false\n"
         f"    max-connections: {callers}\n"
+        f"    kickolduser: {str(kick).lower()}\n"
     )
     argv = ["ser2net", "-n", "-u", "-c", config, "-P", folder / "ser2net.pid"]
     with program(argv, lambda: is_listening(port)):

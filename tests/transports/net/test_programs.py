@@ -2,6 +2,7 @@
 
 import os
 import random
+import socket
 import termios
 
 import pytest
@@ -108,3 +109,19 @@ def test_serve_takes_several_terminals_and_may_be_restarted(mowse_rig, scheme):
     rig.spawn(["mowse", "serve", url, "--allow", "run"], "host")
     rig.status()
     assert echoed(rig) == DATA
+
+
+@needs("ser2net")
+def test_a_port_that_a_colleague_took_is_not_taken_back(mowse_rig):
+    rig, port = mowse_rig, free_port()
+    with raw_pty() as (master, slave):
+        rig.cleanup.callback(os.close, master)
+        with ser2net(rig.folder, "tcp", os.ttyname(slave), port, kick=True) as url:
+            rig.connect(url)
+            wait_for(lambda: rig.mowse("status", check=False).returncode == 0)
+            with socket.create_connection(("127.0.0.1", port), timeout=30) as colleague:
+                wait_for(lambda: "someone else may have taken the port" in rig.log())
+                assert "someone else" in rig.mowse("status", "--wait", "2", check=False).stderr
+                os.write(master, b"yours")
+                assert colleague.recv(1) == b"y"
+            assert "is back" not in rig.log()
