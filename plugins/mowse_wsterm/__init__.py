@@ -8,6 +8,7 @@ from mowse import FrontEnd, hookimpl
 
 MOWSE_API = 1
 MOWSE_KEYS = "?qbsmugxdrlipeEovc0"
+MOWSE_CAPABILITY_NAMES = ("WSTERM",)
 
 
 @hookimpl

@@ -32,6 +32,13 @@ def link_options(line: Line) -> LinkOptions:
     )
 
 
+def why_closed(kernel: Kernel, line: Line) -> str:
+    if kernel.profile:
+        return "the line closed while the link was attached"
+    fix = "" if line.url else ": type this at a console, or give it a LINE"
+    return f"the line closed before the other side answered{fix}"
+
+
 class Link:
     def __init__(self, kernel: Kernel, events: Events, line_open: Callable[[], bool]) -> None:
         self._kernel, self._events, self._line_open = kernel, events, line_open

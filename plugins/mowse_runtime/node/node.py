@@ -46,7 +46,7 @@ from .control import ControlServer, usual_name
 from .driver import Driver
 from .events import Events
 from .lines import open_line
-from .link import Link, link_options
+from .link import Link, link_options, why_closed
 from .operations import Operations
 from .plain import PlainConsole
 from .redial import Redialler
@@ -178,17 +178,11 @@ class Node:
             dismissed = self.line.scheme != "serial" and self._link.just_detached
             if dismissed or self._stopping.is_set() or not (pipe.reopens and self.line.reconnect):
                 if not self.kernel.plain_console and not self._stopping.is_set():
-                    self.stop(LineError(self._why_closed()))
+                    self.stop(LineError(why_closed(self.kernel, self.line)))
                 return
             pipe = await self._redialler.reopen(pipe)
             self._driver.pipe = pipe  # so that whoever hears the news finds the line open
             self._link.report_line(Health(True, f"{self.line.url} is back"))
-
-    def _why_closed(self) -> str:
-        if self.kernel.profile:
-            return "the line closed while the link was attached"
-        fix = "" if self.line.url else ": type this at a console, or give it a LINE"
-        return f"the line closed before the other side answered{fix}"
 
     async def _leave(self) -> None:
         self._stopping.set()
@@ -202,11 +196,7 @@ class Node:
             await within(self._driver.flush(), FLUSH_SECONDS)
 
     async def _wind_up(self, tasks: list[asyncio.Future[Any]]) -> None:
-        for instance in self.kernel.instances:
-            tasks += instance.tasks
-            self.kernel.instances.destroy(instance)
-        if own := self.kernel.instances.get(self.kernel.mowse.address.major):
-            tasks += own.tasks
+        tasks += self._starter.destroy_all()
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)

@@ -34,7 +34,7 @@ Offer = Callable[[Call, Task], Awaitable[Any]]
 Offers = Callable[[Route], list[Offer]]
 CONSOLE_ROUTES = (Route.BOOT_LOADER, Route.SHELL)
 BACK = "the line is back; carrying on"
-IN_TURN = "other work has the console; waiting for it to finish"
+IN_TURN = "other work has the console too, so this takes turns with it"
 
 
 class Router:
@@ -51,7 +51,7 @@ class Router:
     ) -> None:
         self._kernel, self._link, self._events = kernel, link, events
         self._console, self._work, self._want_line = console, work, want_line
-        self._on_console = 0
+        self._on_console = 0  # how many tasks have the console, or wait for it
 
     async def route(self, offers: Offers, call: Call, task: Task) -> Any:
         with contextlib.ExitStack() as stack:

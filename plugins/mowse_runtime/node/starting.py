@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
 
 from mowse import (
     Address,
@@ -48,6 +50,17 @@ class Starter:
         for command in commands:
             if not await mowse.execute_command(command, self._kernel.system):
                 mowse.notify(f"the start-up command failed: {command}")
+
+    def destroy_all(self) -> list[asyncio.Future[Any]]:
+        """End every capability. Returns their tasks, and the kernel's own, to be waited for."""
+        instances = self._kernel.instances
+        tasks: list[asyncio.Future[Any]] = []
+        for instance in instances:
+            tasks += instance.tasks
+            instances.destroy(instance)
+        if own := instances.get(self._kernel.mowse.address.major):
+            tasks += own.tasks
+        return tasks
 
     def _running(self, kind: type[Capability]) -> bool:
         return any(type(instance.capability) is kind for instance in self._kernel.instances)

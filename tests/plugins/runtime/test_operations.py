@@ -120,7 +120,10 @@ async def test_a_plain_console_is_offered_to_each_route_and_used_in_turn(mowse_p
         await node.detach()
         (first, quiet), (second, notes) = begin(node, CopyTask, COPY), begin(node, CopyTask, COPY)
         assert [await first, await second] == ["shell", "shell"]
-        assert (quiet, notes) == ([], ["other work has the console; waiting for it to finish"])
+        assert (quiet, notes) == (
+            [],
+            ["other work has the console too, so this takes turns with it"],
+        )
         with pytest.raises(NotAttached, match="no boot loader"):
             await node.invoke(RunTask.operation, {"argv": ["x"]})
 
