@@ -27,6 +27,7 @@ FORMAT = 1
 MAX_SIZE = 32 << 20
 KEPT = 4  # built archives, on this side
 HOST_PLUGINS = ("bft", "exec", "forward", "pty", "run", "serial", "shell", "video")
+OWN_PACKAGES = ("mowse", "mowse_runtime", *(f"mowse_{name}" for name in HOST_PLUGINS))
 LIBRARIES = ("attr", "attrs", "click", "crcmod", "pluggy", "reedsolo", "serial")
 UNUSED = (
     *("click/_winconsole.py", "click/shell_completion.py", "click/testing.py", "crcmod/test.py"),
@@ -57,6 +58,10 @@ class Recipe(NamedTuple):
     """Files that this host can do without."""
     lent: tuple[str, ...] = ()
     """Standard modules that the far Python lacks."""
+
+    def without_tomli(self) -> Recipe:
+        """For a Python that has tomllib."""
+        return self._replace(left_out=(*self.left_out, "tomli/*"))
 
     @classmethod
     def of(
@@ -153,8 +158,7 @@ def _described(archive: bytes) -> Bundle:
 def standard_needs(recipe: Recipe, host: Bundle) -> tuple[set[str], set[str]]:
     """The standard modules that the host imports, and those that the user's additions import."""
     files = host.files()
-    usual = {"mowse", "mowse_runtime", "__main__"}
-    usual |= {_package(origin) for name, origin in recipe.plugins.items() if name in HOST_PLUGINS}
+    usual = {*OWN_PACKAGES, "__main__"}
     added = set(map(_package, recipe.plugins.values())) - usual
 
     def runs_all(name: str) -> bool:
@@ -213,7 +217,9 @@ def _shrunk(name: str, path: Path) -> bytes:
         ours = _package(name) not in LIBRARIES
         # Docstrings are a command's help, and a plugin's summary.
         helps = ours and ("import click" in source or "MOWSE_API" in source)
-        return minify(source, keep_docstrings=helps).encode()
+        # mypy holds our own modules to taking a name only from the module that defines it.
+        prune = _package(name) in OWN_PACKAGES and not name.endswith("__init__.py")
+        return minify(source, keep_docstrings=helps, rename=True, prune=prune).encode()
     except (SyntaxError, ValueError, tokenize.TokenError) as error:
         raise MowseError(f"cannot send {path}: {error}") from None
 
@@ -224,7 +230,8 @@ def _metadata(recipe: Recipe) -> dict[str, bytes]:
     folder = f"mowse-{mowse.__version__}.dist-info"
     about = f"Metadata-Version: 2.1\nName: mowse\nVersion: {mowse.__version__}\n"
     points = "".join(f"{name} = {origin}\n" for name, origin in recipe.plugins.items())
-    return notices(recipe.plugins, (*recipe.libraries, "tomli")) | {
+    libraries = recipe.libraries if "tomli/*" in recipe.left_out else (*recipe.libraries, "tomli")
+    return notices(recipe.plugins, libraries) | {
         "__main__.py": MAIN.encode(),
         f"{folder}/METADATA": about.encode(),
         f"{folder}/entry_points.txt": f"[mowse]\n{points}".encode(),

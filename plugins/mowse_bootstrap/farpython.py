@@ -22,7 +22,8 @@ GENERIC_TERMINALS = re.compile(r"x86_64|i\d86|arm|aarch64|riscv|loongarch|s390")
 # Any Python can run this, however old.
 ABOUT = (
     "import sys,os;v=sys.version_info;"
-    'sys.stdout.write("=%d.%d.%d,%s,%s\\n"%(v[0],v[1],v[2],sys.platform,os.uname()[4]));'
+    't=os.path.isdir(os.path.dirname(os.__file__)+"/tomllib");'
+    'print("=%d.%d.%d,%s,%d%s"%(v[0],v[1],v[2],sys.platform,t,os.uname()[4]));'
     "sys.exit(v<{0})"
 )
 # For each module that cannot be imported, the one that is at fault.
@@ -38,6 +39,7 @@ class FarPython(NamedTuple):
     version: tuple[int, int]
     platform: str
     machine: str
+    has_tomllib: bool = False
 
     def can_borrow(self, module: str) -> bool:
         """Whether we have something to send in place of a standard module that it lacks."""
@@ -69,11 +71,12 @@ async def find_python(shell: BareShell, chosen: str) -> FarPython:
         f'"$_x" -ESc {about} 2>/dev/null&&break;done;:'
     )
     versions = []
-    for index, major, minor, micro, platform, machine in re.findall(
-        r"\b(\d)=(\d{1,3})\.(\d{1,3})\.(\d{1,3}),(\w+),(\w*)", answer
+    for index, major, minor, micro, platform, tomllib, machine in re.findall(
+        r"\b(\d)=(\d{1,3})\.(\d{1,3})\.(\d{1,3}),(\w+),(\d)(\w*)", answer
     ):
         if (int(major), int(minor)) >= OLDEST and int(index) < len(names):
-            return FarPython(names[int(index)], (int(major), int(minor)), platform, machine)
+            version = int(major), int(minor)
+            return FarPython(names[int(index)], version, platform, machine, tomllib == "1")
         versions.append(f"{major}.{minor}.{micro}")
     has = f"only Python {versions[0]}" if versions else f"no {printable(chosen) or 'Python'}"
     raise Unsuitable(

@@ -26,13 +26,22 @@ def standard_imports(
     seen = set(waiting)
     while waiting:
         name = waiting.pop()
-        for statement in _imports(ast.parse(files[name]).body, runs_all(name)):
+        for statement in _imports(_parsed_to_last_import(files[name]), runs_all(name)):
             modules, members = _named(statement, name)
             paths = {path for module in (*modules, *members) for path in _paths(module)}
             waiting += (paths & files.keys()) - seen
             seen |= paths
             found |= {it for it in modules if it.partition(".")[0] in sys.stdlib_module_names}
     return found.union(*(IMPLIED.get(module, ()) for module in found))
+
+
+def _parsed_to_last_import(source: bytes) -> list[ast.stmt]:
+    """Most files import only at the top, and parsing the rest would delay every first attach."""
+    end = source.find(b"\n", source.rfind(b"import"))
+    try:
+        return ast.parse(source[:end] if end > 0 else source).body
+    except SyntaxError:  # it was cut inside a statement
+        return ast.parse(source).body
 
 
 def _imports(

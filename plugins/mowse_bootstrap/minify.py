@@ -11,34 +11,43 @@ import tokenize
 from collections.abc import Iterator
 from tokenize import COMMENT, DEDENT, INDENT, NEWLINE, NL, STRING
 
-Statement = tuple[int, list[str]]  # a depth of indentation, and tokens
-OPENERS, CLOSERS = frozenset("([{"), frozenset(")]}")
+from .renaming import CLOSERS, OPENERS, Statement, with_short_locals
+
 FOR_CHECKERS = (["if", "TYPE_CHECKING", ":"], ["if", "t", ".", "TYPE_CHECKING", ":"])
 NOTICE = re.compile(r"copyright|\(c\) *\d|©|SPDX-|licen[cs]ed under|licen[cs]e:", re.IGNORECASE)
 CODING = re.compile(r"#!|#.*coding[:=]")  # the result is UTF-8, whatever the source was
 
 
-def minify(source: str, *, keep_docstrings: bool = False) -> str:
+def minify(
+    source: str, *, keep_docstrings: bool = False, rename: bool = False, prune: bool = False
+) -> str:
     """Drop comments, layout, docstrings, functions' annotations and code for type checkers.
 
-    Copyright and licence notices are kept, as comments at the top.
+    Copyright and licence notices are kept, as comments at the top. With `rename`, local
+    variables get short names. With `prune`, imported names that only annotations used go too,
+    which is safe only if no other module takes them from this one.
     """
     dispatches = "singledispatch" in source  # which reads annotations
-    lines: list[str] = []
+    kept: list[Statement] = []
     opened = skipping = -1  # the depth of a block that is still empty; of one being left out
     remarks: list[list[str]] = []
     for depth, words in _statements(source, keep_docstrings, remarks):
         if 0 <= skipping < depth:
             continue
         if opened >= depth:
-            lines[-1] += "pass"
+            kept.append((opened + 1, ["pass"]))
         skipping = depth if words in FOR_CHECKERS else -1
         opened = depth if words[-1] == ":" else -1
         if "def" in words[:2] and not dispatches:
             words = _without_annotations(words)
-        lines.append("\t" * depth + _joined(words))
+        kept.append((depth, words))
     if opened >= 0:
-        lines[-1] += "pass"
+        kept.append((opened + 1, ["pass"]))
+    if prune:
+        kept = list(_without_unused_imports(kept))
+    if rename:
+        kept = list(with_short_locals(kept))
+    lines = ["\t" * depth + _joined(words) for depth, words in kept]
     notices = [row for rows in remarks if any(map(NOTICE.search, rows)) for row in rows]
     return "\n".join([*(row for row in notices if not CODING.match(row)), *lines]) + "\n"
 
@@ -80,6 +89,19 @@ def _statements(
             words.append(token.string)
             prefix = token.string[: token.string.find(token.string[-1])]
             only_text &= token.type == STRING and "f" not in prefix.lower()
+
+
+def _without_unused_imports(statements: list[Statement]) -> Iterator[Statement]:
+    def prunable(depth: int, words: list[str]) -> bool:
+        return depth == 0 and words[0] == "from" and {"as", "*", "__future__"}.isdisjoint(words)
+
+    rest = " ".join(word for it in statements if not prunable(*it) for word in it[1])
+    used = set(re.findall(r"\w+", rest))
+    for depth, words in statements:
+        if not prunable(depth, words):
+            yield depth, words
+        elif names := [word for word in words[words.index("import") + 1 :] if word in used]:
+            yield depth, [*words[: words.index("import") + 1], ",".join(names)]
 
 
 def _between(rows: list[str], start: tuple[int, int], end: tuple[int, int]) -> str:

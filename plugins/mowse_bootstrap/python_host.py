@@ -32,6 +32,8 @@ async def place(node: Node, shell: BareShell) -> Placed:
     settings = node.settings(Settings)
     python = await find_python(shell, settings.python)
     recipe = bundle.Recipe.of(node.plugins, settings.plugins, settings.modules, python.platform)
+    if python.has_tomllib:
+        recipe = recipe.without_tomli()
     try:
         return await _Delivery(node, shell, python).place(recipe)
     except Failed as error:
@@ -128,7 +130,7 @@ def _receiver_needs() -> set[str]:
 
 @functools.cache
 def _receiver_text(lend_termios: bool) -> str:
-    source = minify(Path(receiver.__file__).read_text())
+    source = minify(Path(receiver.__file__).read_text(), rename=True)
     if lend_termios:
         (stand_in,) = standard.sources("termios").values()
         source = LEND_TERMIOS.format(minify(stand_in.read_text())) + source

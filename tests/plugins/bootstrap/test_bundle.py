@@ -1,10 +1,12 @@
 """What is sent, and how it crosses a bad line."""
 
 import ast
+import dis
 import hashlib
 import os
 import random
 import subprocess
+import sys
 import zlib
 from pathlib import Path
 
@@ -78,8 +80,65 @@ def test_minified_source_means_the_same():
     assert "Function." in minify(AWKWARD, keep_docstrings=True)
 
 
+SCOPES = """
+item = total = 1
+def f(given, *rest):
+    total: int = 0
+    shown, name, real = 1, 2, 3
+    for entry in [item for item in rest]:
+        total += dict(total=entry, name=name).total + real.real + item
+    with open(given) as file:
+        def inner(name):
+            late = file
+            return total, name, late
+    return f"{shown=}", late, (lambda real: real)
+def g():
+    seen = 1
+    return locals()
+"""
+
+
+def behaviour(code):
+    """A code object without the names of its locals."""
+    slots, steps = {}, []
+    for step in dis.get_instructions(code):
+        value = step.argval
+        if step.opcode in (*dis.haslocal, *dis.hasfree):
+            if step.opname in ("MAKE_CELL", "LOAD_CLOSURE"):  # these go in alphabetical order
+                continue
+            names = value if isinstance(value, tuple) else [value]
+            value = [slots.setdefault(name, len(slots)) for name in names]
+        steps.append((step.opname, behaviour(value) if hasattr(value, "co_code") else value))
+    return steps
+
+
+def test_renamed_source_does_the_same():
+    import attr._make
+    import click.core
+
+    for source in (SCOPES, *(Path(m.__file__).read_text() for m in (attr._make, click.core))):
+        plain, renamed = (minify(source, rename=it) for it in (False, True))
+        assert len(renamed) < len(plain)
+        if sys.version_info < (3, 13):  # later ones number lines in the code, and pair locals up
+            assert behaviour(compile(renamed, "", "exec")) == behaviour(compile(plain, "", "exec"))
+    assert "seen=1" in minify(SCOPES, rename=True)
+    assert "entry" not in minify(SCOPES, rename=True)
+
+
+def test_only_imports_that_nothing_uses_are_pruned():
+    source = (
+        "from a import (B, C, D)\nfrom e import F\nfrom g import H as H\ndef f(x: B): C, f'{D}'\n"
+    )
+    assert minify(source, prune=True).splitlines()[:2] == [
+        "from a import C,D",
+        "from g import H as H",
+    ]
+
+
 def test_a_newer_python_minifies_alike():
-    script = Path(mowse_bootstrap.__file__).with_name("minify.py").read_text()
+    folder = Path(mowse_bootstrap.__file__).parent
+    script = f"import sys; sys.path.append({str(folder)!r})\n"
+    script += (folder / "minify.py").read_text().replace("from .", "from ").replace("from __", "#")
     script += "\nimport sys; sys.stdout.write(minify(sys.stdin.read()))"
     argv = [some_python("3.14", "3.13", "3.12"), "-IX", "utf8", "-c", script]
     assert subprocess.check_output(argv, input=AWKWARD.encode()).decode() == minify(AWKWARD)
