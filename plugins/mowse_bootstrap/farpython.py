@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import re
 import shlex
 import sys
@@ -98,5 +99,6 @@ async def find_missing(shell: BareShell, python: FarPython, modules: set[str]) -
         answer = await shell.ask(f"{script} 2>/dev/null", 3 * PATIENCE)
         for failed, at_fault in re.findall(r"([\w.]+)=([\w.]+)", answer):
             missing.add(at_fault)
-            modules = modules | standard.imported_by(failed) | standard.imported_by(at_fault)
+            for module in (failed, at_fault):
+                modules = modules | await asyncio.to_thread(standard.imported_by, module)
     return missing
