@@ -194,7 +194,7 @@ def _sources(recipe: Recipe) -> Iterator[tuple[str, Path]]:
 def _files_of(name: str, home: str) -> dict[str, Path]:
     """A module, or a package with its data files, under the name that it has in the host."""
     spec = importlib.util.find_spec(home) if home.isidentifier() else None
-    found = {}
+    found: dict[str, Path] = {}
     if spec and spec.submodule_search_locations:
         for folder in map(Path, spec.submodule_search_locations):
             paths = (path for path in sorted(folder.rglob("*")) if path.is_file())

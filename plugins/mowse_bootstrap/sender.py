@@ -11,8 +11,11 @@ from .receiver import NARROW, WIDE, receipt
 
 WINDOW = 3500  # characters under way: Linux keeps 4096 for a reader that is busy
 LARGEST, SMALLEST = 640, 24
-OVERHEAD = 12
-WIDE_TRIES = 8
+LEAST_WINDOW = 200
+OVERHEAD = 12  # characters of a block that are not data
+WIDE_TRIES = 8  # blocks lost before it is concluded that the eighth bit does not get through
+TRIAL_BLOCKS, TRIAL_SIZE = 4, 128  # under way until one has arrived
+MEMORY = 0.98  # the weight that the count of losses keeps at each block
 MAX_PACKED = (1 << 24) - 1
 _RECEIPT = re.compile(rb"<([0-9a-f]{1,6})\.([0-9a-f]{1,4})\.[0-9a-f]{1,8}>")
 
@@ -29,14 +32,15 @@ def encode(offset: int, data: bytes, wide: bool) -> bytes:
 
 
 class Sender:
-    def __init__(self, data: bytes, wide: bool) -> None:
+    def __init__(self, data: bytes, wide: bool, window: int = WINDOW) -> None:
         self._data, self._wide = data, wide
         self.delivered = 0
         self._owed = deque([(0, len(data))])
         self._flight: deque[tuple[int, int, int]] = deque()  # offset, size, characters
         self._held = b""
         self._tried = self._lost = 0.0  # lately: bytes, and blocks
-        self._window = WINDOW
+        self._window = self._widest = min(window, WINDOW)
+        self._receipts: list[bytes] = []
         self._failures = 0
 
     @property
@@ -51,7 +55,9 @@ class Sender:
     def _block_size(self) -> int:
         """The size that loses least to headers and repeats together."""
         if not self.delivered:
-            return max(SMALLEST, 128 >> self._failures // 4)
+            return max(
+                SMALLEST, min(TRIAL_SIZE, self._window // 3) >> self._failures // TRIAL_BLOCKS
+            )
         best = math.sqrt(OVERHEAD * self._tried / self._lost) if self._lost else LARGEST
         return max(SMALLEST, min(LARGEST, self._window // 3, int(best)))
 
@@ -64,12 +70,18 @@ class Sender:
                 self._owed.appendleft((offset + size, left - size))
             line = encode(offset, self._data[offset : offset + size], self._wide)
             self._flight.append((offset, size, len(line)))
+            self._receipts.append(receipt(offset, size))
             out += line
         return out
 
+    def take_receipts(self) -> list[bytes]:
+        """What the far side will print for the blocks transmitted since the last call."""
+        receipts, self._receipts = self._receipts, []
+        return receipts
+
     def _has_room(self) -> bool:
         if not self.delivered:  # the alphabet is still on trial
-            return len(self._flight) < 4
+            return len(self._flight) < TRIAL_BLOCKS and self.under_way < self._window
         return not self._flight or self.under_way + self._block_size * 3 // 2 <= self._window
 
     def receive(self, heard: bytes) -> bool:
@@ -84,7 +96,7 @@ class Sender:
                 self._flight.popleft()
                 self._count(block[1], lost=False)
                 self.delivered += block[1]
-                self._window = min(WINDOW, self._window + block[1] // 4)
+                self._window = min(self._widest, self._window + block[1] // 4)
         return self.delivered > before
 
     def time_out(self) -> None:
@@ -95,7 +107,7 @@ class Sender:
                 self._wide, self._failures = False, 0
         self._lose(len(self._flight))
         if self.delivered:
-            self._window = max(200, self._window // 2)
+            self._window = max(LEAST_WINDOW, self._window // 2)
         else:
             self._tried = self._lost = 0.0
 
@@ -105,5 +117,5 @@ class Sender:
             self._count(size, lost=True)
 
     def _count(self, size: int, lost: bool) -> None:
-        self._tried = 0.98 * self._tried + size
-        self._lost = 0.98 * self._lost + lost
+        self._tried = MEMORY * self._tried + size
+        self._lost = MEMORY * self._lost + lost

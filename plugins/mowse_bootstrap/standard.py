@@ -10,8 +10,10 @@ from pathlib import Path
 from .imports import standard_imports
 
 STAND_INS = ("_contextvars", "termios")
-UNUSED = ("*/__main__.py", "*/windows_*", "concurrent/*/process.py", "concurrent/interpreters/*")
-UNUSED += ("concurrent/*/interpreter.py", "asyncio/tools.py", "json/tool.py")
+UNUSED = (
+    *("*/__main__.py", "*/windows_*", "asyncio/tools.py", "json/tool.py"),
+    *("concurrent/*/interpreter.py", "concurrent/*/process.py", "concurrent/interpreters/*"),
+)
 
 
 def _library() -> Path:
@@ -19,7 +21,7 @@ def _library() -> Path:
 
 
 def sources(module: str) -> dict[str, Path]:
-    """The files of a module or package, by their names in the host. None, if it is compiled."""
+    """A module's or package's files, by their names in the host. A compiled one has none."""
     if module in STAND_INS:
         return {f"{module}.py": Path(__file__).parent / "stand_ins" / f"{module}.py"}
     stem = _library().joinpath(*module.split("."))

@@ -207,6 +207,16 @@ def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
         receiver.find("0" * 64, "1")
 
 
+def test_a_slow_line_has_little_under_way_and_its_receipts_are_known():
+    sender = Sender(bytes(5000), wide=True, window=384)
+    while not sender.done:
+        blocks = [receiver.decode(line) for line in sender.transmit().splitlines()]
+        assert sender.under_way < 1.25 * 384
+        receipts = [receiver.receipt(offset, len(data)) for offset, data in blocks]
+        assert sender.take_receipts() == receipts
+        assert sender.receive(b"".join(receipts))
+
+
 @pytest.mark.parametrize(
     ("spec", "efficiency"),
     [
