@@ -3,10 +3,13 @@
 from ..base.messages import System
 from .carrier import BACKGROUND, FOREGROUND, LinkOptions
 from .host import HostLink
-from .session import Link, State
+from .session import Link
+from .steps import LinkState
 from .workstation import WorkstationLink
 
-__all__ = ["BACKGROUND", "FOREGROUND", "Link", "LinkOptions", "State", "make_link"]
+__all__ = ["BACKGROUND", "FOREGROUND", "Link", "LinkOptions", "LinkState", "State", "make_link"]
+
+State = LinkState  # its name in 0.1.0
 
 
 def make_link(system: System, options: LinkOptions, seed: int = 0) -> Link:

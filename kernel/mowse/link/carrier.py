@@ -14,6 +14,8 @@ from ..base.events import Event
 from ..base.messages import System
 
 BACKGROUND, FOREGROUND = 0, 1
+BITS_PER_BYTE = 10  # on the wire, with the start and stop bits
+FEW_ROUND_TRIPS = 3  # time for an answer, with one loss and some jitter
 SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 
 
@@ -27,6 +29,9 @@ class LinkOptions:
     attach_timeout: float = 60.0
     console: bool = False  # a person may be typing at the host's line
     spare_slot: bool = True  # keep a classic window slot to unmute a 1987 peer with
+
+    def wire_time(self, count: int) -> float:
+        return count * BITS_PER_BYTE / self.baud
 
 
 class Packet(NamedTuple):
@@ -99,6 +104,16 @@ class Carrier(ABC):
     @abstractmethod
     def round_trip(self) -> float: ...
 
+    @property
+    @abstractmethod
+    def answer_time(self) -> float:
+        """The longest that a peer which is being sent data should stay silent."""
+
+    @property
+    @abstractmethod
+    def awaiting(self) -> bool:
+        """Whether anything that was sent is unanswered."""
+
     @abstractmethod
     def transmit(self, now: float, handshake: bytes, talking: bool) -> bytes:
         """Return `handshake` packets, placed between this carrier's own if it is `talking`."""
@@ -116,11 +131,11 @@ class RoundTrip:
     """A smoothed round-trip time, by the rules of RFC 6298."""
 
     def __init__(self, guess: float) -> None:
-        self.mean, self._deviation, self._measured = guess, guess / 2, False
+        self.mean, self._deviation, self.measured = guess, guess / 2, False
 
     def add(self, sample: float) -> None:
-        if not self._measured:
-            self.mean, self._deviation, self._measured = sample, sample / 2, True
+        if not self.measured:
+            self.mean, self._deviation, self.measured = sample, sample / 2, True
         self._deviation += (abs(sample - self.mean) - self._deviation) / 4
         self.mean += (sample - self.mean) / 8
 

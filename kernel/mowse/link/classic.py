@@ -10,13 +10,18 @@ from attrs import Factory, define
 
 from ..base.events import Break
 from ..base.messages import System
-from .carrier import BACKGROUND, FOREGROUND, Carrier, Context, Packet, RoundTrip
+from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Carrier, Context, Packet, RoundTrip
 from .packets import MAX_PAYLOAD, Ctl, Encoder
 
 WINDOW = 3
 HOST_PAYLOAD = 119  # the 1987 host cannot receive the full 124
-MIN_TIMEOUT, MAX_TIMEOUT = 0.25, 8.0
-BREAK_REPEAT = 3.0
+NUMBERS = 4  # packets are numbered modulo this
+QUEUED_PACKETS = 2  # enough to refill the window as acks come
+FIRST_ROUND_TRIP = 0.5  # seconds; a 1987 PC acknowledges on a timer of about this
+MIN_TIMEOUT, MAX_TIMEOUT = 0.25, 8.0  # above a busy peer's delay; within a user's patience
+MAX_BACKOFF = 64.0  # more than takes the least timeout to the greatest
+ECHOED_NAK = 1.5  # round trips after a resend in which a NAK may have been drawn by it
+BREAK_REPEAT = 3.0  # seconds; each repeat that arrives is another interrupt
 
 
 @define
@@ -38,7 +43,7 @@ class _Channel:
     @property
     def read(self) -> int:
         """The ack number: the next packet that the layer above has not taken."""
-        return (self.want - len(self.inbox)) % 4
+        return (self.want - len(self.inbox)) % NUMBERS
 
 
 class ClassicCarrier(Carrier):
@@ -49,7 +54,7 @@ class ClassicCarrier(Carrier):
         self.max_payload = MAX_PAYLOAD if native or self._host else HOST_PAYLOAD
         # A 1987 receiver that has sent one NAK answers nothing more until a new packet comes.
         self._spare = context.options.spare_slot and not native
-        self._round_trip = RoundTrip(0.5)
+        self._round_trip = RoundTrip(FIRST_ROUND_TRIP)
         self._backoff = 1.0
         self._line_free = 0.0
         self._break_due = math.inf
@@ -61,7 +66,7 @@ class ClassicCarrier(Carrier):
         self._channels[channel].queue.append(payload)
 
     def room(self, channel: int) -> int:
-        return self.max_payload if len(self._channels[channel].queue) < 2 else 0
+        return self.max_payload if len(self._channels[channel].queue) < QUEUED_PACKETS else 0
 
     def backlog(self, channel: int) -> int:
         return sum(map(len, self._channels[channel].queue))
@@ -98,19 +103,19 @@ class ClassicCarrier(Carrier):
             self._replies = [Ctl.BREAK_CONFIRM]
             self._break_due = math.inf
         elif Ctl.DATA <= ctl < Ctl.ACK:
-            number, numbers = divmod(ctl - Ctl.DATA, 16)
-            if self._acknowledge(self._channels[number], numbers & 3, now):
-                self._accept(self._channels[number], numbers >> 2, packet.payload)
+            number, numbers = divmod(ctl - Ctl.DATA, NUMBERS**2)
+            if self._acknowledge(self._channels[number], numbers % NUMBERS, now):
+                self._accept(self._channels[number], numbers // NUMBERS, packet.payload)
         elif Ctl.ACK <= ctl < Ctl.FAST_DISCONNECT and not packet.payload:
-            number, ack = divmod((ctl - Ctl.ACK) % 8, 4)
+            number, ack = divmod((ctl - Ctl.ACK) % (Ctl.NAK - Ctl.ACK), NUMBERS)
             channel = self._channels[number]
             # A NAK that our own resend has drawn must not start another, or it never ends.
-            fresh = now - channel.resent_at > 1.5 * self._round_trip.mean
+            fresh = now - channel.resent_at > ECHOED_NAK * self._round_trip.mean
             if self._acknowledge(channel, ack, now) and ctl >= Ctl.NAK and fresh:
                 channel.resend = True
 
     def _acknowledge(self, channel: _Channel, ack: int, now: float) -> bool:
-        count = (ack - channel.base) % 4
+        count = (ack - channel.base) % NUMBERS
         if count > len(channel.unacked):
             return False
         for _ in range(count):
@@ -130,7 +135,7 @@ class ClassicCarrier(Carrier):
     def _accept(channel: _Channel, seq: int, payload: bytes) -> None:
         if seq == channel.want and len(channel.inbox) < WINDOW:
             channel.inbox.append(payload)
-            channel.want, channel.muted = (seq + 1) % 4, False
+            channel.want, channel.muted = (seq + 1) % NUMBERS, False
             if channel.owed is Ctl.NAK:
                 channel.owed = None
         elif not channel.muted:
@@ -145,6 +150,14 @@ class ClassicCarrier(Carrier):
     @property
     def round_trip(self) -> float:
         return self._round_trip.mean
+
+    @property
+    def answer_time(self) -> float:
+        return FEW_ROUND_TRIPS * self._round_trip.mean if self._round_trip.measured else 0.0
+
+    @property
+    def awaiting(self) -> bool:
+        return math.isfinite(self._break_due) or any(it.unacked for it in self._channels)
 
     def transmit(self, now: float, handshake: bytes, talking: bool) -> bytes:
         if not talking:
@@ -161,7 +174,7 @@ class ClassicCarrier(Carrier):
             if channel.owed is Ctl.NAK or (
                 not data and (channel.owed or channel.told != channel.read)
             ):
-                packets.append(Packet((channel.owed or Ctl.ACK) + 4 * number + channel.read))
+                packets.append(Packet((channel.owed or Ctl.ACK) + NUMBERS * number + channel.read))
             channel.told, channel.owed = channel.read, None
             if data:
                 packets += data
@@ -169,32 +182,32 @@ class ClassicCarrier(Carrier):
         for packet in packets:
             self._context.trace(True, packet)
         wire = b"".join(self._encoder.encode(packet.ctl, packet.payload) for packet in packets)
-        backlog = min(self._line_free, now + 2 * WINDOW * self._wire_time(2 * MAX_PAYLOAD))
-        self._line_free = max(now, backlog) + self._wire_time(len(wire))
+        backlog = min(
+            self._line_free, now + 2 * WINDOW * self._context.options.wire_time(2 * MAX_PAYLOAD)
+        )
+        self._line_free = max(now, backlog) + self._context.options.wire_time(len(wire))
         for channel in restarted:
             channel.due = self._timeout(now)
         return handshake + wire
-
-    def _wire_time(self, count: int) -> float:
-        return count * 10 / self._context.options.baud
 
     def _data(self, number: int, channel: _Channel, now: float) -> list[Packet]:
         first = len(channel.unacked)
         if now >= channel.due:
             channel.resend, channel.timeouts = True, channel.timeouts + 1
-            self._backoff = min(64.0, 2 * self._backoff)
+            self._backoff = min(MAX_BACKOFF, 2 * self._backoff)
             if self._spare and channel.timeouts > 1 and first < WINDOW:
                 channel.unacked.append(channel.queue.popleft() if channel.queue else b"")
         if channel.resend and first:
             self._context.meters["packets_resent"] += first
             first, channel.timed, channel.resent_at = 0, None, now
         channel.resend = False
-        while channel.queue and len(channel.unacked) < WINDOW - self._spare:
+        window = WINDOW - 1 if self._spare else WINDOW
+        while channel.queue and len(channel.unacked) < window:
             channel.unacked.append(channel.queue.popleft())
             channel.timed = channel.timed or (len(channel.unacked), now)
-        ctl = Ctl.DATA + 16 * number + channel.read
+        ctl = Ctl.DATA + NUMBERS**2 * number + channel.read
         return [
-            Packet(ctl + 4 * ((channel.base + index) % 4), channel.unacked[index])
+            Packet(ctl + NUMBERS * ((channel.base + index) % NUMBERS), channel.unacked[index])
             for index in range(first, len(channel.unacked))
         ]
 

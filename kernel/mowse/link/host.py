@@ -4,23 +4,36 @@ from __future__ import annotations
 
 import math
 
-from .carrier import BACKGROUND, FOREGROUND, Packet
+from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Packet
 from .packets import Ctl
-from .session import CLASSIC, EXTENDED, MISMATCH, PING_INTERVAL, PROFILES, Link, State
-from .signals import GREETING, VERSION, Kind, Signal
+from .session import CLASSIC, EXTENDED, LEAST_ANSWER_TIME, MISMATCH, PROFILES, STRAY_BYTES, Link
+from .signals import GREETING, HINT, PING_INTERVAL, QUARTERS, VERSION, Ping, Signal, SignalKind
+from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
 RESCUE = b"\x18" * 5
 RESCUE_QUIET = 1.0  # seconds of silence before the keys; half of it after
-HINT = b"\r\nmowse is attached here. To detach it, wait a second, then press Ctrl-X five times.\r\n"
-FLUSH_LIMIT = 3.0
-GOODBYES = 4
+KEYS_KEPT = 20  # more than a person who leans on Ctrl-X sends in one go
+HINT_EVERY = 3.0  # seconds; an echoing line must not draw it for ever
+FLUSH_LIMIT = 3.0  # seconds that queued data may delay a detach
+GOODBYES = 4  # a 1987 PC that has missed these is not listening
+RESET_GAP, LONGEST_RESET_GAP = 0.5, 2.0  # seconds; it grows, as a plain terminal shows each one
+TIMED_RESETS = 4  # after so many, an answer is to a late one
+UNTIMED_ROUND_TRIP = 0.3  # seconds; assumed when repeats make the reset's own ambiguous
+LONGEST_ROUND_TRIP = 5.0  # seconds; more is a workstation that started late
+OFFERS_BEFORE_GREETING = 2  # one of ours has nearly always answered by then
+CONFIRM_ECHO = 1.0  # seconds in which a reset confirm may be an echo of our own
+HEARTBEAT = 0.25  # seconds; a workstation falls silent after two
+STALLED_HEARTBEAT = 0.5  # slower, since it may go on for days
+HEARTBEAT_BYTES = 150  # of line time, so that pings take at most a sixth of a slow line
+LONGEST_INTERVAL = 60.0  # seconds; fits a ping's byte
+BUSY_HEARTBEATS = 20  # a ping among frames tells a second workstation what they are
+DESERTED_AFTER = 2.0  # seconds, or more on a slow line: eight pings unanswered
 
 
 class HostLink(Link):
     _give_up = math.inf
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
-    _flushing = False
     _pinged = _last_input = _hinted = -math.inf
     _typed = b""
     _rescue_due = math.inf
@@ -30,17 +43,12 @@ class HostLink(Link):
         self._give_up = math.inf
         self._bytes_when_heard = self.meters["bytes_received"]
 
-    def detach(self) -> None:
-        if self.up:
-            self._flushing = True
-            self._enter(State.DETACHING)
-
     def advance(self, now: float) -> None:
         if now >= self._rescue_due:
             self._rescue_due = math.inf
-            if self.state is not State.RAW:
+            if self._phase is not Phase.RAW:
                 self._leave("detached from the keyboard")
-        if self._flushing and self.state is State.DETACHING and self._flushed():
+        if self._phase is Phase.LEAVING and self._flushed():
             self._due = now
         super().advance(now)
 
@@ -52,52 +60,88 @@ class HostLink(Link):
 
     def _leave(self, reason: str, failed: bool = False) -> None:
         if self._session is not None and self.profile != "classic":
-            self._signal(Kind.GONE)
-        if self.profile != "extended" and self.state is not State.CALLING:
+            self._signal(SignalKind.GONE)
+        if self.profile != "extended" and self._phase is not Phase.CALLING:
             self._emit(Ctl.FAST_DISCONNECT)
         self._end(reason, failed=failed)
 
     def _raw(self, data: bytes) -> bytes:
         return b""
 
-    def _timer(self) -> None:
-        now = self._now
-        if self.state is State.ATTACHED:
-            if now >= max(self._heard, self._pinged) + self._interval:
-                self._ping()
-            self._due = max(self._heard, self._pinged) + self._interval
-        elif self.state is State.DETACHING:
-            self._goodbye()
-        elif self.state is not State.RAW:
-            self._give_up = min(self._give_up, now + self.options.attach_timeout)
-            if now >= self._give_up:
-                self._leave(self._why_unanswered(), failed=True)
-                return
-            self._due = min(self._give_up, now + self._repeat())
-            self._tries += 1
+    def _show(self, text: bytes) -> None:
+        """A host has no screen."""
 
-    def _repeat(self) -> float:
-        """Send what this step of the handshake needs, and say how long to wait."""
-        if self._tries == 0:
+    @property
+    def _table(self) -> Table:
+        # In an extended session, a file's contents could look like a bare classic packet.
+        return STEPS if self.profile == "extended" else CLASSIC_STEPS
+
+    def _on_signal(self, signal: Signal) -> None:
+        if signal.session == self._session and signal.kind < Ctl.RESET:
+            self._body = signal.body
+            self._step(signal.kind)
+
+    # Attaching
+
+    def _retry(self, wait: float) -> bool:
+        """Set the timer for another try, unless it is time to give up."""
+        self._give_up = min(self._give_up, self._now + self.options.attach_timeout)
+        if self._now >= self._give_up:
+            self._leave(self._why_unanswered(), failed=True)
+            return False
+        if self._tries == 0 or self._tries >= TIMED_RESETS:
             self._asked = self._now
-        if self.state is not State.NEGOTIATING:
-            self._emit(Ctl.RESET if self.state is State.CALLING else Ctl.RESET_CONFIRM)
-            self._asked = self._now if self._tries > 3 else self._asked
-            return min(2.0, 0.5 * (self._tries + 1))
+        self._due = min(self._give_up, self._now + wait)
+        self._tries += 1
+        return True
+
+    def _repeat_reset(self) -> None:
+        if self._retry(min(LONGEST_RESET_GAP, RESET_GAP * (self._tries + 1))):
+            self._emit(Ctl.RESET if self._phase is Phase.CALLING else Ctl.RESET_CONFIRM)
+
+    def _confirm_and_open(self) -> None:
+        self._emit(Ctl.RESET_CONFIRM)
+        self._open()
+
+    def _open(self) -> None:
+        timed = min(self._now - self._asked, LONGEST_ROUND_TRIP)
+        self._round_trip = timed if self._tries <= 1 else UNTIMED_ROUND_TRIP
+        self._carrier, self._greeted = self._classic(), False
+        self._session = self._random.getrandbits(32)
+        self._hear()
+
+    def _confirm_again(self) -> None:
+        """A 1987 workstation has missed the reset's third step."""
+        if not self.native and self._now > self._pinged + CONFIRM_ECHO:
+            self._pinged = self._now
+            self._emit(Ctl.RESET_CONFIRM)
+
+    def _offer(self) -> None:
+        if not self._retry(self._signal_gap):
+            return
         offer = bytes((VERSION, VERSION, PROFILES[self.options.profile]))
-        self._signal(Kind.OFFER, offer)
-        if self._tries >= 2 and not self._greeted:
+        self._signal(SignalKind.OFFER, offer)
+        if self._tries > OFFERS_BEFORE_GREETING and not self._greeted:
             # Silence proves nothing, so ask in a way that a 1987 program must acknowledge.
             self._greeted = True
+            greeting = GREETING + Signal(SignalKind.OFFER, self._session or 0, offer).encode()
             for _ in range(2):  # it acknowledges a pair at once
-                self.send(
-                    BACKGROUND, GREETING + Signal(Kind.OFFER, self._session or 0, offer).encode()
-                )
-        return self._signal_gap
+                self.send(BACKGROUND, greeting)
+
+    def _answered(self) -> None:
+        if len(self._body) < 2:
+            return
+        version, profile = self._body[:2]
+        agreed = profile in (CLASSIC, EXTENDED) and profile & PROFILES[self.options.profile]
+        if version != VERSION or not agreed:
+            self._leave(MISMATCH, failed=True)
+            return
+        self._begin(profile, native=True)
+        self._ping()
 
     def _why_unanswered(self) -> str:
         heard = self.meters["bytes_received"] - self._bytes_when_heard
-        if self.state is State.NEGOTIATING:
+        if self._phase is Phase.NEGOTIATING:
             return (
                 "a workstation answered, but no session could be agreed: the line is too noisy, "
                 "works in one direction only, or differs from this end in --network"
@@ -105,93 +149,92 @@ class HostLink(Link):
         return f"no workstation answered within {self.options.attach_timeout:g} s" + (
             f" ({heard} bytes came that were no answer): run `mowse connect` on the other end, "
             "and check its speed and the line's noise"
-            if heard > 16
+            if heard > STRAY_BYTES
             else ": run `mowse connect` on the other end of this line"
         )
 
-    def _ping(self) -> None:
-        self._pinged = self._now
-        slowest = max(
-            3 * self._carrier.round_trip if self._carrier else 0, 1500 / self.options.baud
+    # Attached
+
+    @property
+    def _deserted(self) -> bool:
+        return self._now >= max(self._heard + DESERTED_AFTER, self._overdue + self._heartbeat)
+
+    @property
+    def _ping_due(self) -> float:
+        """The workstation speaks only while it hears us, so we are never silent for long."""
+        heartbeat = max(self._heartbeat, STALLED_HEARTBEAT) if self.stalled else self._heartbeat
+        return min(
+            max(self._heard, self._pinged) + self._interval,
+            max(self._spoke, self._pinged) + heartbeat,
+            self._pinged + BUSY_HEARTBEATS * heartbeat,
         )
-        quarters = math.ceil(4 * min(60, max(PING_INTERVAL, slowest)))
-        self._interval = quarters / 4
-        self._signal(Kind.PING, bytes([quarters]))
+
+    def _keep_alive(self) -> None:
+        if self._now >= self._ping_due:
+            self._ping()
+        self._due = self._ping_due
+
+    def _ping(self) -> None:
+        if not (self.native and self._carrier):
+            return
+        self._pinged, round_trip = self._now, self._carrier.round_trip
+        self._interval = self._period(PING_INTERVAL, round_trip)
+        self._heartbeat = self._period(HEARTBEAT, min(round_trip, self._round_trip))
+        ping = Ping(self._interval, self._heartbeat, self._deserted)
+        self._signal(SignalKind.PING, ping.encode())
+        self._due = self._ping_due
+
+    def _period(self, least: float, round_trip: float) -> float:
+        slowest = max(least, FEW_ROUND_TRIPS * round_trip, self.options.wire_time(HEARTBEAT_BYTES))
+        return math.ceil(QUARTERS * min(LONGEST_INTERVAL, slowest)) / QUARTERS
+
+    def _stranger(self) -> None:
+        """On a shared port, a second workstation may call while the first is well."""
+        if self._deserted:
+            self._end("a new workstation has taken the line", restarting=True)
+            self.start()
+
+    def _was_reset(self) -> None:
+        self._end("the workstation reset the link", restarting=True)
+        self._give_up = math.inf
+
+    def _confirm_disconnect(self) -> None:
+        self._emit(Ctl.DISCONNECT_CONFIRM)
+
+    # Detaching
+
+    def _flush(self) -> None:
+        if self._flushed() or self._now >= self._entered + FLUSH_LIMIT:
+            self._enter(Phase.CLOSING)
+            self._goodbye()
+            return
+        if self.native and self._now >= self._ping_due:
+            self._ping()
+        self._due = min(self._entered + FLUSH_LIMIT, self._ping_due if self.native else math.inf)
 
     def _goodbye(self) -> None:
-        if self._flushing and not self._flushed() and self._now < self._entered + FLUSH_LIMIT:
-            self._due = self._entered + FLUSH_LIMIT
-            return
-        self._flushing = False
         if self._tries >= GOODBYES or self.stalled:
             self._leave("detached; the workstation did not confirm")
             return
         self._tries += 1
         if self.profile == "extended":
-            self._signal(Kind.BYE)
+            self._signal(SignalKind.BYE)
         else:
             self._emit(Ctl.DISCONNECT)
-        self._hushed = True
-        self._due = self._now + max(0.5, 3 * self._round_trip)
+        self._due = self._now + max(LEAST_ANSWER_TIME, FEW_ROUND_TRIPS * self._round_trip)
 
-    def _on_handshake(self, ctl: int) -> None:
-        state = self.state
-        if self.profile == "extended":
-            return  # a file's contents could look like these five bytes
-        if ctl == Ctl.RESET_CONFIRM and state in (State.CALLING, State.CONFIRMING):
-            self._round_trip = min(self._now - self._asked, 5.0) if self._tries <= 1 else 0.3
-            if state is State.CALLING:
-                self._emit(Ctl.RESET_CONFIRM)
-            self._carrier, self._greeted = self._classic(), False
-            self._session = self._random.getrandbits(32)
-            self._hear()
-            self._enter(State.NEGOTIATING)
-        elif ctl == Ctl.RESET_CONFIRM and state is not State.DETACHING and not self.native:
-            if self._now > self._pinged + 1:  # our confirm was lost; the pause beats an echo
-                self._pinged = self._now
-                self._emit(Ctl.RESET_CONFIRM)
-        elif ctl == Ctl.RESET and state is State.ATTACHED:
-            self._end("the workstation reset the link", restarting=True)
-            self._give_up = math.inf
-            self._enter(State.CONFIRMING)
-        elif ctl == Ctl.DISCONNECT and state is State.ATTACHED:
-            self._emit(Ctl.DISCONNECT_CONFIRM)  # only a test that we are alive
-        elif ctl == Ctl.DISCONNECT_CONFIRM and state is State.DETACHING and not self._flushing:
-            self._emit(Ctl.DISCONNECT_CONFIRM)
-            self._end("detached")
+    def _disconnected(self) -> None:
+        self._emit(Ctl.DISCONNECT_CONFIRM)
+        self._end("detached")
 
-    def _on_signal(self, signal: Signal) -> None:
-        if signal.session != self._session:
-            return
-        kind = signal.kind
-        if kind == Kind.ANSWER and len(signal.body) >= 2:
-            self._answered(signal.body[0], signal.body[1])
-        elif kind == Kind.STRANGER and self.up:
-            self._end("a new workstation has taken the line", restarting=True)
-            self.start()
-        elif kind == Kind.LEAVE:
-            if self.state is State.NEGOTIATING:
-                self._leave("the workstation left")
-            self.detach()
-        elif kind == Kind.BYE_CONFIRM and self.state is State.DETACHING:
-            self._leave("detached")
-        elif kind == Kind.PONG:
-            self._hear()
+    def _abandoned(self) -> None:
+        self._leave("the workstation left")
 
-    def _answered(self, version: int, profile: int) -> None:
-        if self.state is State.NEGOTIATING:
-            agreed = profile in (CLASSIC, EXTENDED) and profile & PROFILES[self.options.profile]
-            if version != VERSION or not agreed:
-                self._leave(MISMATCH, failed=True)
-                return
-            self._begin(profile, native=True)
-            self._due = self._now + self._interval
-        if self.up and self.native:
-            self._ping()
+    # Other input
 
     def _on_data(self, packet: Packet) -> None:
         self._to_carrier(packet)
-        if self.state is State.NEGOTIATING and self._greeted and self.settled(BACKGROUND):
+        if self._phase is Phase.NEGOTIATING and self._greeted and self.settled(BACKGROUND):
             if self.options.profile == "extended":
                 self._leave("the workstation is a 1987 program: drop --profile extended", True)
             else:
@@ -201,14 +244,41 @@ class HostLink(Link):
         """Watch for a person at a plain terminal. Silence around the keys tells them from data."""
         now, quiet = self._now, self._now - self._last_input >= RESCUE_QUIET
         self._last_input, self._rescue_due = now, math.inf
-        if self.state is State.CALLING and self.options.console and not data.strip(b"\x03"):
+        if self._phase is Phase.CALLING and self.options.console and not data.strip(b"\x03"):
             self._leave("interrupted", failed=True)
             return
         if quiet and self._typed.strip(RESCUE[:1]):
             self._typed = b""
-        self._typed = (self._typed + data[:20])[:20]
+        self._typed = (self._typed + data[:KEYS_KEPT])[:KEYS_KEPT]
         if self._typed.startswith(RESCUE) and not self._typed.strip(RESCUE[:1]):
             self._rescue_due = now + RESCUE_QUIET / 2
-        elif self.stalled and data in (b"\r", b"\n") and now > self._hinted + 3:
+        elif self.stalled and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
             self._hinted = now
             self._out += HINT
+
+
+STEPS = table(
+    (Phase.CALLING, Local.TIMER, Step(HostLink._repeat_reset)),
+    (Phase.CONFIRMING, Local.TIMER, Step(HostLink._repeat_reset)),
+    (Phase.NEGOTIATING, Local.TIMER, Step(HostLink._offer)),
+    (Phase.NEGOTIATING, SignalKind.ANSWER, Step(HostLink._answered)),
+    (Phase.NEGOTIATING, SignalKind.LEAVE, Step(HostLink._abandoned)),
+    (Phase.ATTACHED, Local.TIMER, Step(HostLink._keep_alive)),
+    (Phase.ATTACHED, SignalKind.ANSWER, Step(HostLink._ping)),
+    (Phase.ATTACHED, SignalKind.STRANGER, Step(HostLink._stranger)),
+    (Phase.ATTACHED, SignalKind.LEAVE, Step(then=Phase.LEAVING)),
+    (Phase.ATTACHED, Local.DETACH, Step(then=Phase.LEAVING)),
+    (IN_SESSION, SignalKind.PONG, Step(HostLink._hear)),
+    (Phase.LEAVING, Local.TIMER, Step(HostLink._flush)),
+    (Phase.CLOSING, Local.TIMER, Step(HostLink._goodbye)),
+    (Phase.CLOSING, SignalKind.BYE_CONFIRM, Step(HostLink.abort)),
+)
+CLASSIC_STEPS = STEPS | table(
+    (Phase.CALLING, Ctl.RESET_CONFIRM, Step(HostLink._confirm_and_open, Phase.NEGOTIATING)),
+    (Phase.CONFIRMING, Ctl.RESET_CONFIRM, Step(HostLink._open, Phase.NEGOTIATING)),
+    (Phase.NEGOTIATING, Ctl.RESET_CONFIRM, Step(HostLink._confirm_again)),
+    (Phase.ATTACHED, Ctl.RESET_CONFIRM, Step(HostLink._confirm_again)),
+    (Phase.ATTACHED, Ctl.RESET, Step(HostLink._was_reset, Phase.CONFIRMING)),
+    (Phase.ATTACHED, Ctl.DISCONNECT, Step(HostLink._confirm_disconnect)),  # a test that we live
+    (Phase.CLOSING, Ctl.DISCONNECT_CONFIRM, Step(HostLink._disconnected)),
+)

@@ -13,7 +13,9 @@ from .carrier import Packet
 
 SOP, LF, CR = 0x01, 0x0A, 0x0D
 MAX_PAYLOAD = 124
-MAX_WIRE = 2 * MAX_PAYLOAD + 5
+OVERHEAD = 5  # SOP, CTL, LEN, CRC and EOP
+MAX_WIRE = 2 * MAX_PAYLOAD + OVERHEAD
+DIGIT_ZERO, DIGITS = 32, 64  # LEN and CRC are six bits, made printable
 PREFIXES = {0x1B: 0x40, 0x0F: 0x80, 0x0E: 0xC0}
 ESCAPE_PAIR = re.compile(rb"[\x1b\x0f\x0e].?", re.DOTALL)
 
@@ -67,8 +69,8 @@ class Encoder:
     def encode(self, ctl: int, payload: bytes = b"") -> bytes:
         head = bytes((SOP, ctl))
         body = b"".join([self._table[byte] for byte in payload])
-        length = bytes([32 + (len(body) + 5) % 64])
-        return head + body + length + bytes((32 + crc6(head + payload + length), self._eop))
+        length = bytes([DIGIT_ZERO + (len(body) + OVERHEAD) % DIGITS])
+        return head + body + length + bytes((DIGIT_ZERO + crc6(head + payload + length), self._eop))
 
 
 def check(inside: bytes) -> Packet:
@@ -78,8 +80,8 @@ def check(inside: bytes) -> Packet:
     payload = ESCAPE_PAIR.sub(_unescaped, inside[1:-2])
     ok = (
         len(payload) <= MAX_PAYLOAD
-        and inside[-2] == 32 + (len(inside) + 2) % 64
-        and inside[-1] == 32 + crc6(bytes((SOP, inside[0])) + payload + inside[-2:-1])
+        and inside[-2] == DIGIT_ZERO + (len(inside) + 2) % DIGITS
+        and inside[-1] == DIGIT_ZERO + crc6(bytes((SOP, inside[0])) + payload + inside[-2:-1])
     )
     return Packet(inside[0], payload, ok)
 

@@ -6,31 +6,31 @@ import math
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from enum import Enum
 
 from ..base.events import Attached, Detached, Health
 from ..base.messages import System
-from .carrier import BACKGROUND, SEVEN_BITS, Carrier, Context, LinkOptions, Packet
-from .classic import ClassicCarrier
+from .carrier import BACKGROUND, FEW_ROUND_TRIPS, SEVEN_BITS, Carrier, Context, LinkOptions, Packet
+from .classic import HOST_PAYLOAD, ClassicCarrier
 from .extended import ExtendedCarrier
 from .packets import CR, LF, Ctl, Decoder, Encoder
-from .signals import Kind, Scanner, Signal
+from .sifter import Sifter
+from .signals import PING_INTERVAL, Scanner, Signal, SignalKind
+from .steps import STATES, LinkState, Local, Phase, Table, Trigger
 
 CLASSIC, EXTENDED = 1, 2
 PROFILES = {"classic": CLASSIC, "extended": EXTENDED, "auto": CLASSIC | EXTENDED}
-PING_INTERVAL = 1.5
 MISMATCH = "the two ends share no link protocol: give both the same --profile, or neither"
 MAX_PENDING = 4096  # bytes of handshake packets waiting for a line that takes nothing
 DATA_PACKETS = range(Ctl.BREAK, Ctl.FAST_DISCONNECT)
-
-
-class State(Enum):
-    RAW = "raw"
-    CALLING = "calling"  # a reset request is out
-    CONFIRMING = "confirming"  # a reset confirm is out
-    NEGOTIATING = "negotiating"
-    ATTACHED = "attached"
-    DETACHING = "detaching"
+LEAST_ANSWER_TIME = 0.5  # seconds; a boot loader may be listening a second after a reset
+LEAST_SIGNAL_GAP = 0.2  # seconds; a busy peer may take this long to be scheduled
+SIGNAL_ROUND_TRIPS = 2.5  # of the reset, between repeats of a signal
+EXCHANGE_BYTES = 40  # a signal and its answer
+EXCHANGE_TO_RESET = 4.2  # how much longer those are than a reset and its confirm
+STALL_INTERVALS = 3.5  # three pings lost in a row, and time for the last one's answer
+STUCK_STALLS = 4  # data that waits this many times as long is worth a warning
+SURVEY_BYTES = 3000  # every round of a path test
+STRAY_BYTES = 16  # plugging a cable in can make this many
 
 
 class Link(ABC):
@@ -40,7 +40,7 @@ class Link(ABC):
         self.options = options
         self.context = Context(system, options)
         self.events, self.meters = self.context.events, self.context.meters
-        self.state = State.RAW
+        self._phase = Phase.RAW
         self.profile: str | None = None
         self.native = False
         self.stalled = False
@@ -48,28 +48,39 @@ class Link(ABC):
         # Escaping both NUL and 14 is understood by either 1987 side.
         self._encoder = Encoder(self._eop, {0x00, 0x14, *options.escapes})
         self._decoder, self._scanner = Decoder(system, self._eop), Scanner()
+        self._sifter = Sifter(self._show, self._eop)
         self._random = random.Random(seed)
         self._carrier: Carrier | None = None
         self._session: int | None = None
         self._out = self._last_bytes = b""
-        self._interval = PING_INTERVAL
+        self._interval = self._heartbeat = PING_INTERVAL
         self._stuck = False
         self._now = self._heard = self._entered = self._recovered = 0.0
         self._due = math.inf  # when this state next repeats itself or gives up
+        self._spoke = -math.inf
+        self._body = b""  # of the signal being handled
         self._tries = 0
-        self._hushed = False  # the goodbyes have begun
         self._round_trip = 0.0
         self._bytes_when_heard = 0
+
+    @property
+    def state(self) -> LinkState:
+        return STATES[self._phase]
+
+    @property
+    def unheard(self) -> bool:
+        """Whether the peer is overdue. It is a quicker sign than `stalled`, and a less sure one."""
+        return self.up and self.native and self._now >= self._overdue
 
     # Channels
 
     @property
     def up(self) -> bool:
-        return self.state is State.ATTACHED
+        return self._phase is Phase.ATTACHED
 
     @property
     def max_payload(self) -> int:
-        return self._carrier.max_payload if self._carrier else 119
+        return self._carrier.max_payload if self._carrier else HOST_PAYLOAD
 
     def send(self, channel: int, payload: bytes) -> None:
         assert self._carrier
@@ -109,29 +120,36 @@ class Link(ABC):
         if self.options.data_bits == 7:
             data = data.translate(SEVEN_BITS)
         while data:
-            data = self._raw(data) if self.state is State.RAW else self._packets(data)
+            data = self._raw(data) if self.state is LinkState.RAW else self._packets(data)
 
     def advance(self, now: float) -> None:
         self._now = now
         if now >= self._due:
             self._due = math.inf
-            self._timer()
+            self._step(Local.TIMER)
+        if now >= self._text_due:
+            self._sifter.release(now)
         if self.up and self.native:
             self._watch()
 
     def transmit(self, now: float) -> bytes:
         self._now = now
         out, self._out = self._out, b""
+        if self.stalled and isinstance(self._carrier, ExtendedCarrier):
+            self._carrier.line_was_cut()
         if self._carrier:
             out = self._carrier.transmit(now, out, self._talking)
         out, self._last_bytes = self._last_bytes + out, b""
         self.meters["bytes_sent"] += len(out)
+        if out:
+            self._spoke = now
         return out
 
     def deadline(self, writable: bool = True) -> float:
-        due = self._due
+        due = min(self._due, self._text_due)
         if self.up and self.native and not self.stalled:
             due = min(due, self._heard + self._patience)
+            due = min(due, math.inf if self.unheard else self._overdue)
         if self._carrier and writable:
             due = min(due, self._carrier.deadline(self._talking))
         return due
@@ -140,21 +158,23 @@ class Link(ABC):
         """Send a reset request, ending any session."""
         if self.profile:
             self._end("the link was reset", restarting=True)
-        self._enter(State.CALLING)
+        self._enter(Phase.CALLING)
 
     def last_word(self) -> bytes:
         """What sends the workstation back to its plain terminal if the host's process dies."""
         if self.profile == "extended":
-            return self._encoder.encode(Ctl.NATIVE, Signal(Kind.GONE, self._session or 0).encode())
+            return self._encoder.encode(
+                Ctl.NATIVE, Signal(SignalKind.GONE, self._session or 0).encode()
+            )
         return self._encoder.encode(Ctl.FAST_DISCONNECT)
 
-    @abstractmethod
     def detach(self) -> None:
         """Begin an orderly return to the plain console."""
+        self._step(Local.DETACH)
 
     def abort(self) -> None:
         """Return to the plain console now."""
-        if self.state is not State.RAW:
+        if self.state is not LinkState.RAW:
             self._leave("detached")
 
     # For the two roles
@@ -167,11 +187,13 @@ class Link(ABC):
     def _raw(self, data: bytes) -> bytes:
         """Take bytes while no link is up; return those that follow the start of one."""
 
+    @property
     @abstractmethod
-    def _timer(self) -> None: ...
+    def _table(self) -> Table: ...
 
     @abstractmethod
-    def _on_handshake(self, ctl: int) -> None: ...
+    def _show(self, text: bytes) -> None:
+        """Take input that is not the link's."""
 
     @abstractmethod
     def _on_signal(self, signal: Signal) -> None: ...
@@ -186,20 +208,50 @@ class Link(ABC):
     @property
     def _talking(self) -> bool:
         """Send no data unless it is MOWSE that listens: a shell would take it for commands."""
-        return not (self.stalled or self._hushed)
+        return not (self.stalled or self._phase is Phase.CLOSING)
+
+    @property
+    def _answer_time(self) -> float:
+        """How long the peer may take to answer."""
+        measured = self._carrier.answer_time if self._carrier and self.profile else None
+        if measured is None:
+            measured = FEW_ROUND_TRIPS * self._round_trip
+        return max(LEAST_ANSWER_TIME, measured)
+
+    @property
+    def _overdue(self) -> float:
+        return self._heard + self._heartbeat + self._answer_time
+
+    @property
+    def _text_due(self) -> float:
+        if not self._sifter.held:
+            return math.inf
+        return self._sifter.due(self._heard + self._answer_time)
 
     @property
     def _signal_gap(self) -> float:
         """Between repeats. On a slow line the round trip is mostly the reset's own ten bytes."""
-        return max(0.2, 2.5 * self._round_trip, 400 / self.options.baud)
+        return max(
+            LEAST_SIGNAL_GAP,
+            SIGNAL_ROUND_TRIPS * self._round_trip,
+            self.options.wire_time(EXCHANGE_BYTES),
+        )
 
     @property
     def _patience(self) -> float:
-        return 3.5 * self._interval
+        return STALL_INTERVALS * self._interval
 
-    def _enter(self, state: State, wait: float = -math.inf) -> None:
-        """Change state. `_timer` runs after `wait`, by default at once."""
-        self.state, self._tries, self._entered = state, 0, self._now
+    def _step(self, trigger: Trigger | int) -> None:
+        """Follow the role's table."""
+        if step := self._table.get((self._phase, trigger)):
+            if step.action:
+                step.action(self)
+            if step.then:
+                self._enter(step.then)
+
+    def _enter(self, phase: Phase, wait: float = -math.inf) -> None:
+        """Change phase. Its timer runs after `wait`, by default at once."""
+        self._phase, self._tries, self._entered = phase, 0, self._now
         self._due = self._now + wait
 
     def _emit(self, ctl: int, payload: bytes = b"") -> None:
@@ -207,7 +259,7 @@ class Link(ABC):
             self.context.trace(True, Packet(ctl, payload))
             self._out += self._encoder.encode(ctl, payload)
 
-    def _signal(self, kind: Kind, body: bytes = b"", session: int | None = None) -> None:
+    def _signal(self, kind: SignalKind, body: bytes = b"", session: int | None = None) -> None:
         number = self._session if session is None else session
         self._emit(Ctl.NATIVE, Signal(kind, number or 0, body).encode())
 
@@ -221,25 +273,31 @@ class Link(ABC):
         """The session is agreed. A 1987 peer keeps the carrier that it was greeted on."""
         if native:
             # Noise stretches this exchange; the reset's, a quarter as long, bounds it.
-            self._round_trip = min(self._now - self._entered, 4.2 * self._round_trip)
+            self._round_trip = min(self._now - self._entered, EXCHANGE_TO_RESET * self._round_trip)
             self._carrier = (
-                ExtendedCarrier(self.context, self._encoder, self._session or 0, self._round_trip)
+                ExtendedCarrier(
+                    self.context, self._encoder, self._sifter, self._session or 0, self._round_trip
+                )
                 if profile == EXTENDED
                 else self._classic(native)
             )
         self.profile = "extended" if profile == EXTENDED else "classic"
         self.native = native
+        self._sifter.classic = profile != EXTENDED
+        self._sifter.surveying = profile == EXTENDED
         self._hear()
-        self._enter(State.ATTACHED, math.inf)
+        self._enter(Phase.ATTACHED, math.inf)
         self.events.append(Attached(self.profile, native))
 
     def _end(self, reason: str, *, failed: bool = False, restarting: bool = False) -> None:
+        self._sifter.release(self._now, final=True)
+        self._sifter = Sifter(self._show, self._eop)
         if self._carrier:
             self._last_bytes, self._out = self._carrier.last_bytes(self._now, self._out), b""
         self._carrier = self._session = self.profile = None
-        self.native = self.stalled = self._hushed = self._stuck = False
-        self._interval = PING_INTERVAL
-        self._enter(State.RAW, math.inf)
+        self.native = self.stalled = self._stuck = False
+        self._interval = self._heartbeat = PING_INTERVAL
+        self._enter(Phase.RAW, math.inf)
         self.events.append(Detached(reason, failed, restarting))
 
     def _watch(self) -> None:
@@ -257,18 +315,19 @@ class Link(ABC):
         waited = self._now - max(
             carrier.waiting_since, self._recovered if carrier.proven else -math.inf
         )
+        first_wait = self.options.attach_timeout + self.options.wire_time(SURVEY_BYTES)
         hopeless = "no data gets through: the line is too noisy, or drops or rewrites too much"
         if carrier.fault:
             self._leave(f"the other side broke the protocol: {carrier.fault}", failed=True)
-        elif not carrier.proven and waited > self.options.attach_timeout + 3e4 / self.options.baud:
+        elif not carrier.proven and waited > first_wait:
             self._leave(hopeless, failed=True)
-        elif not self.stalled and (stuck := waited > 4 * self._patience) != self._stuck:
+        elif not self.stalled and (stuck := waited > STUCK_STALLS * self._patience) != self._stuck:
             self._stuck = stuck
             self.events.append(Health(not stuck, hopeless if stuck else "data gets through again"))
 
     def _diagnosis(self) -> str:
         noise = self.meters["bytes_received"] - self._bytes_when_heard
-        if noise > 16:
+        if noise > STRAY_BYTES:
             return (
                 f"none of the last {noise} bytes made a good packet: the line is too noisy, "
                 "or the two ends differ in speed or parity"
@@ -279,24 +338,41 @@ class Link(ABC):
         """Handle packets until one changes how the rest must be read, and return that rest."""
         carrier, was = self._carrier, self.profile
         found = list(self._scanner.feed(data))
-        if isinstance(carrier, ExtendedCarrier):
-            carrier.receive(data, self._now)
-            if carrier.heard > self._heard:
-                self._hear()
-        else:
+        if not isinstance(carrier, ExtendedCarrier):
             found += [
                 (packet, end)
                 for packet, end in self._decoder.feed(data)
                 if not packet.ok or packet.ctl in DATA_PACKETS
             ]
+        start = 0
         for packet, end in sorted(found, key=lambda item: item[1]):
+            self._take(data[start:end])
+            start = end
+            if packet.ok and (was != "extended" or packet.ctl == Ctl.NATIVE):
+                self._close_text(packet)
             self._packet(packet)
             switched = self._carrier is not carrier and "extended" in (self.profile, was)
-            if self.state is State.RAW or switched:
+            if self.state is LinkState.RAW or switched:
                 self._decoder, self._scanner = Decoder(self.context.system, self._eop), Scanner()
                 return data[end:]
+        self._take(data[start:])
         self._on_bytes(data)
         return b""
+
+    def _take(self, data: bytes) -> None:
+        """Pass on input that has no packet before its end."""
+        if data and isinstance(self._carrier, ExtendedCarrier):
+            self._carrier.receive(data, self._now)
+            if self._carrier.heard > self._heard:
+                self._hear()
+        elif data:
+            self._sifter.hold(self._sifter.held + data, self._now)
+
+    def _close_text(self, packet: Packet) -> None:
+        signal = Signal.decode(packet.payload) if packet.ctl == Ctl.NATIVE else None
+        if signal and signal.kind == SignalKind.PROBED and self.profile == "extended":
+            self._sifter.surveying = True
+        self._sifter.close(self._now)
 
     def _packet(self, packet: Packet) -> None:
         self.context.trace(False, packet)
@@ -304,17 +380,18 @@ class Link(ABC):
             return
         if packet.ctl == Ctl.NATIVE:
             signal, carrier = Signal.decode(packet.payload), self._carrier
-            if signal and signal.kind not in (Kind.PROBED, Kind.REPORT):
+            if signal and signal.kind not in (SignalKind.PROBED, SignalKind.REPORT):
                 self._on_signal(signal)
             elif (
                 signal and signal.session == self._session and isinstance(carrier, ExtendedCarrier)
             ):
                 self._hear()
                 carrier.on_signal(signal)
+                self._sifter.surveying = not carrier.surveyed
         elif packet.ctl in DATA_PACKETS:
             self._on_data(packet)
         elif not packet.payload:  # with one, it is far likelier to be damaged data
-            self._on_handshake(packet.ctl)
+            self._step(packet.ctl)
 
     def _to_carrier(self, packet: Packet) -> None:
         if isinstance(self._carrier, ClassicCarrier):

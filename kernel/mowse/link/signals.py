@@ -21,16 +21,22 @@ _BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 _SAFE = bytes(range(0x20, 0x60))
 _TO_WIRE, _FROM_WIRE = bytes.maketrans(_BASE64, _SAFE), bytes.maketrans(_SAFE, _BASE64)
 _HEAD = struct.Struct("<BI")
+_SHORTEST = 12  # digits, for the head and the CRC alone
+LONGEST = 150  # bytes on the wire, with what a path may add
+QUARTERS = 4  # a ping gives its times in quarter seconds
+PING_INTERVAL = 1.5  # seconds; the least that 0.1.0 expects
+HINT = b"\r\nmowse is attached here. To detach it, wait a second, then press Ctrl-X five times.\r\n"
+"""A stalled host's answer to a lone line end."""
 
 # A path may rewrite the line end, pad with NUL, or slip XON and XOFF in anywhere.
 PATTERN = re.compile(rb"\x01([ -#V~][ -_\x00\x11\x13]{2,140})(?:\r?\n|\r)")
 PREFIX = re.compile(rb"\x01(?:[ -#V~][ -_\x00\x11\x13]{0,140})?\Z")
 
 
-class Kind(IntEnum):
+class SignalKind(IntEnum):
     OFFER = 1  # host: lowest and highest version, profiles
     ANSWER = 2  # workstation: version, profile
-    PING = 3
+    PING = 3  # host: see `Ping`
     PONG = 4
     STRANGER = 5  # workstation: I am not in this session
     LEAVE = 6  # workstation: please detach
@@ -39,6 +45,9 @@ class Kind(IntEnum):
     GONE = 9
     PROBED = 10  # the path test: see extended/survey.py
     REPORT = 11
+
+
+Kind = SignalKind  # its name in 0.1.0
 
 
 class Signal(NamedTuple):
@@ -53,13 +62,32 @@ class Signal(NamedTuple):
 
     @classmethod
     def decode(cls, payload: bytes) -> Signal | None:
-        if len(payload) < 12 or len(payload) % 4 == 1 or payload.translate(None, _SAFE):
+        if len(payload) < _SHORTEST or len(payload) % 4 == 1 or payload.translate(None, _SAFE):
             return None
         raw = base64.b64decode(payload.translate(_FROM_WIRE) + b"==")
         if zlib.crc32(raw[:-4]).to_bytes(4, "little") != raw[-4:]:
             return None
         kind, session = _HEAD.unpack_from(raw)
         return cls(kind, session, raw[_HEAD.size : -4])
+
+
+class Ping(NamedTuple):
+    """The body of a PING. A 0.1.0 host sends only the interval."""
+
+    interval: float  # it pings when it has heard nothing for this long
+    heartbeat: float  # and when it has said nothing for this long
+    deserted: bool | None = None  # its workstation has stopped answering
+
+    def encode(self) -> bytes:
+        times = (round(QUARTERS * self.interval), round(QUARTERS * self.heartbeat))
+        return bytes((*times, bool(self.deserted)))
+
+    @classmethod
+    def decode(cls, body: bytes) -> Ping:
+        interval = max(PING_INTERVAL, body[0] / QUARTERS if body else 0)
+        if len(body) < len(cls._fields):
+            return cls(interval, interval)
+        return cls(interval, max(1, body[1]) / QUARTERS, bool(body[2]))
 
 
 def matched(match: re.Match[bytes]) -> Packet:
@@ -83,5 +111,5 @@ class Scanner:
             packet = matched(match)
             if packet.ok:
                 yield packet, match.end() - before
-        if partial := PREFIX.search(buffer, max(0, len(buffer) - 150)):
+        if partial := PREFIX.search(buffer, max(0, len(buffer) - LONGEST)):
             self._partial = partial[0]

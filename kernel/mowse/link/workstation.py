@@ -6,16 +6,26 @@ import math
 import re
 
 from ..base.events import ConsoleText
-from .carrier import SEVEN_BITS, Packet
+from ..base.messages import System
+from .carrier import FEW_ROUND_TRIPS, SEVEN_BITS, LinkOptions, Packet
+from .onlooker import Onlooker
 from .packets import CR, Ctl
-from .session import CLASSIC, EXTENDED, MISMATCH, PING_INTERVAL, PROFILES, Link, State
-from .signals import GREETING, PATTERN, PREFIX, VERSION, Kind, Signal, matched
+from .reboot import RebootWatch
+from .session import CLASSIC, EXTENDED, MISMATCH, PROFILES, Link
+from .sifter import Sifter
+from .signals import GREETING, LONGEST, PATTERN, PREFIX, VERSION, Ping, Signal, SignalKind, matched
+from .steps import IN_SESSION, NOT_RAW, Local, Phase, Step, Table, table
 
-HOLD = 0.3  # how long the start of a possible packet is kept from the screen
-SETTLE = 1.0  # how long a host gets to make an offer
-CONFIRM_REPEAT = 15.0
-PATIENCE = 65.0  # for a handshake: a little more than any host has
-PROMPT_WAIT = 4.0
+HOLD = 0.3  # seconds that the start of a possible packet is kept from the screen
+SETTLE, SETTLE_BYTES = 1.0, 60  # the seconds, and line time, that a host gets to make an offer
+LONGEST_ROUND_TRIP = 1.0  # seconds; a longer reset was stretched by a lost packet
+CALLS, CALL_GAP = 3, 2.0  # resets that the user asked for, and the seconds between them
+PATIENCE = 65.0  # seconds for a handshake: a little more than any host has
+GOODBYES, GOODBYE_GAP = 8, 1.0  # outlasts the host's flush and its own goodbyes
+LAST_PACKET_WAIT = 20.0  # seconds; a 1987 host is slow, and a prompt ends it sooner
+OWN_HOST_QUIET = 1.0  # seconds; until then, another host's packet is a file's contents
+PROMPT_WAIT = 4.0  # seconds; two of a 0.1.0 host's pings, with time to spare
+PROMPT_BYTES = 200  # the longest prompt, with its colours
 _PROMPT = rb"((?:[ -~]|\x1b|\x07|\r)*[$#%>:] (?:\x1b\[[0-9;?]*[a-zA-Z])*)\Z"
 PROMPT = re.compile(rb"\n" + _PROMPT)
 # A cut can leave any bytes at the end of an extended frame, so there a line's start must be plain.
@@ -23,42 +33,105 @@ SURE_PROMPT = re.compile(rb"(?:\r\n|\n\r|[a-z]{4}\n|\x01~[ -_]{12,}\n)(?!\^\])" 
 
 
 class WorkstationLink(Link):
-    _held = b""
-    _tail = b""  # the latest input, in case it is a prompt and the host has gone
-    _last_input = math.inf  # when it came, until it has been looked at
-    _answer = b""
-    _reset_heard = -math.inf
-    _host_spoke = False
+    def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
+        super().__init__(system, options, seed)
+        self._reboot = RebootWatch()
+        self._onlooker = Onlooker(self.events.append, Sifter(self._show, self._eop))
+        self._held = b""  # on a plain console, what may be the start of a packet
+        self._tail = b""  # the latest input, in case it is a prompt and the host has gone
+        self._shown = b""  # the latest text
+        self._last_input = math.inf  # when input came, until it has been looked at
+        self._answer = b""
+        self._reset_heard = self._spoke_first = self._text_seen = -math.inf
+        self._host_spoke = False
 
-    def detach(self) -> None:
-        if self.up:
-            self._enter(State.DETACHING)
-
-    def _leave(self, reason: str, failed: bool = False) -> None:
-        if self._session is not None and self._talking:
-            self._signal(Kind.LEAVE)
-        self._end(reason, failed=failed)
+    def receive(self, data: bytes, now: float) -> None:
+        self._reboot.saw_input(now)
+        super().receive(data, now)
 
     def advance(self, now: float) -> None:
         super().advance(now)
+        if now >= self._onlooker.due:
+            self._onlooker.advance(now)
+        if now >= self._reboot_due:
+            self._end("the host has gone, and something else has the console", failed=True)
         if now >= self._prompt_due:
             self._last_input = math.inf
             pattern = SURE_PROMPT if self.profile == "extended" else PROMPT
-            if self.state is not State.RAW and (prompt := pattern.search(self._tail)):
+            if self._phase is not Phase.RAW and (prompt := pattern.search(self._tail)):
                 self._end("the host is back at a prompt without having detached", failed=True)
-                self.events.append(ConsoleText(b"\r\n" + prompt[1]))
+                if not self._shown.endswith(prompt[1]):
+                    self._show(b"\r\n" + prompt[1])
+
+    def transmit(self, now: float) -> bytes:
+        self._now = now
+        first = not self._invited and self._may_speak_first
+        out = super().transmit(now)
+        if out and first and self._spoke_first <= self._heard:
+            self._spoke_first = now
+        return out
 
     def deadline(self, writable: bool = True) -> float:
-        return min(super().deadline(writable), self._prompt_due)
+        own = min(self._prompt_due, self._reboot_due, self._onlooker.due)
+        return min(super().deadline(writable), own)
+
+    # When to speak
+
+    @property
+    def _talking(self) -> bool:
+        """A 1987 host never speaks first, so only one of ours can be waited for."""
+        if self.profile and not self.native:
+            return super()._talking
+        return super()._talking and (self._invited or self._may_speak_first)
+
+    @property
+    def _invited(self) -> bool:
+        return self._now < self._heard + self._answer_time
+
+    @property
+    def _may_speak_first(self) -> bool:
+        """A 0.1.0 host pings too seldom for keys to wait. An idle, clean line shows no harm."""
+        if not (self._carrier and self.native) or self._heartbeat < self._answer_time:
+            return False
+        if self._sifter.held or self._text_seen > self._heard or self._now >= self._overdue:
+            return False
+        if self._spoke_first > self._heard:
+            return self._now < self._spoke_first + self._answer_time
+        return not self._carrier.awaiting
+
+    def _hear(self) -> None:
+        super()._hear()
+        self._reboot.host_spoke()
+
+    def _leave(self, reason: str, failed: bool = False) -> None:
+        if self._session is not None and self._talking:
+            self._signal(SignalKind.LEAVE)
+        self._end(reason, failed=failed)
+
+    # The console
+
+    @property
+    def _reboot_due(self) -> float:
+        silent_by_nature = self.profile and not self.native
+        return math.inf if self._phase is Phase.RAW or silent_by_nature else self._reboot.due
 
     @property
     def _prompt_due(self) -> float:
         """A prompt is followed by silence, and counts only when no packet has come for a while."""
-        wait = 0 if self._hushed else max(PROMPT_WAIT, 2 * self._interval)
+        wait = 0 if self._phase is Phase.CLOSING else max(PROMPT_WAIT, 2 * self._interval)
         return max(self._last_input + HOLD, self._heard + wait)
 
     def _on_bytes(self, data: bytes) -> None:
-        self._tail, self._last_input = (self._tail + data[-200:])[-200:], self._now
+        self._tail = (self._tail + data[-PROMPT_BYTES:])[-PROMPT_BYTES:]
+        self._last_input = self._now
+
+    def _show(self, text: bytes) -> None:
+        if text:
+            self.events.append(ConsoleText(text))
+        if text and self._phase is not Phase.RAW:
+            self._shown, self._text_seen = (self._shown + text)[-PROMPT_BYTES:], self._now
+            heartbeat = self._heartbeat if self.profile else self._signal_gap
+            self._reboot.saw_text(text, self._heard, heartbeat, self._answer_time)
 
     def _raw(self, data: bytes) -> bytes:
         buffer, self._held, shown = self._held + data, b"", 0
@@ -67,64 +140,71 @@ class WorkstationLink(Link):
             packet = matched(match)
             if not packet.ok or (self.options.network and match[0][-1] != CR):
                 continue
-            self._show(buffer[shown : match.start()])
+            self._plain(buffer[shown : match.start()])
             shown = match.end()
             self._packet(packet)
-            if self.state is not State.RAW:
+            if self._phase is not Phase.RAW:
                 return buffer[shown:]
-        partial = PREFIX.search(masked, max(shown, len(masked) - 150))
+        partial = PREFIX.search(masked, max(shown, len(masked) - LONGEST))
         end = partial.start() if partial else len(buffer)
-        self._show(buffer[shown:end])
+        self._plain(buffer[shown:end])
         self._held = buffer[end:]
         self._due = self._now + HOLD if self._held else math.inf
         return b""
 
-    def _show(self, data: bytes) -> None:
-        if data:
-            self.events.append(ConsoleText(data))
-
-    def _timer(self) -> None:
-        state, waited = self.state, self._now - self._entered
-        if state is State.RAW:
-            self._show(self._held)
-            self._held = b""
-        elif state is State.DETACHING:
-            self._goodbye()
-        elif state is State.NEGOTIATING and self._session is None:
-            self._settle()
-        elif state is State.CALLING and self._tries >= 3:
-            self._end("no attached host answered the reset", failed=True)
-        elif self._tries and waited >= PATIENCE:
-            self._end(f"the host began to attach, but {self._diagnosis()}", failed=True)
-        elif state is not State.ATTACHED:
-            self._tries += 1
-            if state is State.NEGOTIATING:
-                if self._now < self._heard + PROMPT_WAIT:
-                    self._signal(Kind.ANSWER, self._answer)
-                self._due = self._now + 2 * self._signal_gap
-            else:
-                self._emit(Ctl.RESET if state is State.CALLING else Ctl.RESET_CONFIRM)
-                self._due = self._now + (2.0 if state is State.CALLING else CONFIRM_REPEAT)
-
-    def _goodbye(self) -> None:
-        if self._hushed or self.stalled or self._tries >= 8:
-            self.abort()
+    def _plain(self, data: bytes) -> None:
+        if self._onlooker.watching:
+            self._onlooker.see(data, self._now)
         else:
-            self._tries += 1
-            self._signal(Kind.LEAVE)
-            self._due = self._now + max(1.0, 3 * self._round_trip)
+            self._show(data)
 
-    def _confirm_goodbye(self) -> None:
-        self._hushed = True
+    def _show_held(self) -> None:
+        self._plain(self._held)
+        self._held = b""
+
+    # Attaching
+
+    @property
+    def _table(self) -> Table:
+        return EXTENDED_STEPS if self.profile == "extended" else CLASSIC_STEPS
+
+    def _call(self) -> None:
+        if self._tries >= CALLS:
+            self._end("no attached host answered the reset", failed=True)
+            return
+        self._tries += 1
+        self._emit(Ctl.RESET)
+        self._due = self._now + CALL_GAP
+
+    def _called(self) -> None:
+        self._onlooker.stop(self._now)
+        if self._onlooker.deferred_resets:
+            self._onlooker.deferred_resets -= 1
+        else:
+            self._was_reset()
+
+    def _was_reset(self) -> None:
+        if self.profile:
+            self._end("the host reset the link", restarting=True)
+        self._carrier = self._session = None
         self._hear()
-        self._enter(State.DETACHING, 20.0)  # a prompt ends it sooner, if the last packet is lost
+        self._emit(Ctl.RESET_CONFIRM)  # only once: a host that misses it calls again
+        self._enter(Phase.CONFIRMING, PATIENCE)
 
-    def _stepped(self) -> None:
+    def _give_up(self) -> None:
+        self._end(f"the host began to attach, but {self._diagnosis()}", failed=True)
+
+    def _confirm_and_open(self) -> None:
+        self._emit(Ctl.RESET_CONFIRM)
+        self._open()
+
+    def _open(self) -> None:
         """The reset is complete. Now the host shows whether it is one of ours."""
-        self._round_trip = min(self._now - self._entered, 1.0)
+        self._round_trip = min(self._now - self._entered, LONGEST_ROUND_TRIP)
         self._carrier, self._host_spoke = self._classic(), False
         self._hear()
-        self._enter(State.NEGOTIATING, SETTLE + 2 * self._round_trip + 600 / self.options.baud)
+        wait = SETTLE + 2 * self._round_trip + self.options.wire_time(SETTLE_BYTES)
+        self._enter(Phase.AWAITING_OFFER, wait)
 
     def _settle(self) -> None:
         """Take the host for a 1987 one. An offer that comes later still wins."""
@@ -135,73 +215,113 @@ class WorkstationLink(Link):
         else:
             self._due = self._entered + PATIENCE
 
-    def _on_handshake(self, ctl: int) -> None:
-        state = self.state
-        if self.profile == "extended":
-            self._restart_signs(ctl)
-        elif ctl == Ctl.RESET:
-            if self.profile:
-                self._end("the host reset the link", restarting=True)
-            self._carrier = self._session = None
-            self._hear()
-            self._enter(State.CONFIRMING)
-        elif ctl == Ctl.RESET_CONFIRM and state in (State.CALLING, State.CONFIRMING):
-            if state is State.CALLING:
-                self._emit(Ctl.RESET_CONFIRM)
-            self._stepped()
-        elif ctl == Ctl.DISCONNECT and self._carrier:
-            self._emit(Ctl.DISCONNECT_CONFIRM)
-            self._confirm_goodbye()
-        elif (ctl == Ctl.DISCONNECT_CONFIRM and self._hushed) or (
-            ctl == Ctl.FAST_DISCONNECT and state is not State.RAW
-        ):
-            self._end("the host detached")
-
-    def _restart_signs(self, ctl: int) -> None:
-        """A file can hold these packets, so they count only when nothing else is heard."""
-        if ctl == Ctl.RESET and self._now >= self._heard + 1:
-            self._reset_heard = self._now
-            self._emit(Ctl.RESET_CONFIRM)
-        elif ctl == Ctl.RESET_CONFIRM and self._reset_heard > self._heard:
-            self._end("the host has restarted", restarting=True)
-            self._stepped()
-
-    def _on_signal(self, signal: Signal) -> None:
-        kind = signal.kind
-        if kind == Kind.OFFER and len(signal.body) >= 3:
-            self._offered(signal)
-        elif signal.session != self._session:
-            if kind == Kind.PING and (self.state is State.RAW or self._now > self._heard + 1):
-                self._signal(Kind.STRANGER, session=signal.session)
-        elif kind == Kind.PING:
-            if self.state is State.NEGOTIATING and self._answer[1]:
-                self._begin(self._answer[1], native=True)
-            self._hear()
-            self._interval = max(PING_INTERVAL, sum(signal.body[:1]) / 4)
-            self._signal(Kind.PONG)
-        elif kind == Kind.BYE:
-            self._signal(Kind.BYE_CONFIRM)
-            self._confirm_goodbye()
-        elif kind == Kind.GONE:
-            refused = self.state is State.NEGOTIATING and not self._answer[1]
-            self._end(MISMATCH if refused else "the host detached", failed=refused)
-
     def _offered(self, offer: Signal) -> None:
-        if offer.session == self._session:
-            if self.state is State.NEGOTIATING:
-                self._hear()
-                self._due = self._now
-            return
+        if self._onlooker.deferred_resets:
+            return  # it is meant for the workstation that answered the reset
         if self.profile == "extended" and self._reset_heard <= self._heard:
             return  # no reset came first
         if self.profile:
             self._end("the host has begun a new session", restarting=True)
+        self._onlooker.stop(self._now)
         lowest, highest, profiles = offer.body[:3]
         shared = profiles & PROFILES[self.options.profile] if lowest <= VERSION <= highest else 0
         self._answer = bytes((VERSION, shared & EXTENDED or shared))
         self._carrier, self._session = None, offer.session
         self._hear()
-        self._enter(State.NEGOTIATING)
+        self._enter(Phase.NEGOTIATING)
+
+    def _offered_again(self) -> None:
+        self._hear()
+        self._due = self._now
+
+    def _send_answer(self) -> None:
+        if self._now >= self._entered + PATIENCE:
+            self._give_up()
+            return
+        if self._talking:
+            self._signal(SignalKind.ANSWER, self._answer)
+        self._due = self._now + 2 * self._signal_gap
+
+    def _first_ping(self) -> None:
+        if self._answer[1]:
+            self._begin(self._answer[1], native=True)
+        self._pong()
+
+    def _refused(self) -> None:
+        if self._answer[1]:
+            self._host_detached()
+        else:
+            self._end(MISMATCH, failed=True)
+
+    # Attached
+
+    def _pong(self) -> None:
+        self._hear()
+        self._interval, self._heartbeat, _ = Ping.decode(self._body)
+        self._signal(SignalKind.PONG)
+
+    def _perhaps_reset(self) -> None:
+        """A file can hold a reset, so it counts only when nothing else is heard."""
+        if self._now >= self._heard + OWN_HOST_QUIET:
+            self._reset_heard = self._now
+            self._reboot.host_spoke()
+            self._emit(Ctl.RESET_CONFIRM)
+
+    def _perhaps_restarted(self) -> None:
+        if self._reset_heard > self._heard:
+            self._end("the host has restarted", restarting=True)
+            self._open()
+
+    def _on_signal(self, signal: Signal) -> None:
+        if signal.session == self._session:
+            if signal.kind < Ctl.RESET:
+                self._body = signal.body
+                self._step(signal.kind)
+        elif signal.kind == SignalKind.OFFER and len(signal.body) >= 3:
+            self._offered(signal)
+        elif signal.kind == SignalKind.PING:
+            self._pinged_by_another(signal)
+        elif signal.kind == SignalKind.GONE:
+            self._onlooker.stop(self._now)
+
+    def _pinged_by_another(self, signal: Signal) -> None:
+        ping = Ping.decode(signal.body)
+        if self._phase is not Phase.RAW:
+            free = self._now > self._heard + OWN_HOST_QUIET
+        elif not (free := self._onlooker.pinged(ping, self._now)) and ping.deserted is None:
+            self._out += bytes([CR])  # a 0.1.0 host answers this with its hint, if it is stalled
+        if free:
+            self._signal(SignalKind.STRANGER, session=signal.session)
+
+    # Detaching
+
+    def _goodbye(self) -> None:
+        if self.stalled or self._tries >= GOODBYES:
+            self.abort()
+            return
+        self._tries += 1
+        if self._talking:
+            self._signal(SignalKind.LEAVE)
+        self._due = self._now + max(GOODBYE_GAP, FEW_ROUND_TRIPS * self._round_trip)
+
+    def _pong_and_leave(self) -> None:
+        self._pong()
+        self._signal(SignalKind.LEAVE)
+
+    def _confirm_bye(self) -> None:
+        self._signal(SignalKind.BYE_CONFIRM)
+        self._await_last_packet()
+
+    def _confirm_disconnect(self) -> None:
+        self._emit(Ctl.DISCONNECT_CONFIRM)
+        self._await_last_packet()
+
+    def _await_last_packet(self) -> None:
+        self._hear()
+        self._enter(Phase.CLOSING, LAST_PACKET_WAIT)
+
+    def _host_detached(self) -> None:
+        self._end("the host detached")
 
     def _on_data(self, packet: Packet) -> None:
         carries = Ctl.DATA <= packet.ctl < Ctl.ACK
@@ -210,9 +330,9 @@ class WorkstationLink(Link):
             if signal := Signal.decode(packet.payload[len(GREETING) :]):
                 self._on_signal(signal)
             return
-        if self.state is State.CONFIRMING and carries:
-            self._stepped()  # the host's confirm was lost
-        if self.state is State.NEGOTIATING and self._session is None and carries:
+        if self._phase is Phase.CONFIRMING and carries:
+            self._open()  # the host's confirm was lost
+        if self._phase is Phase.AWAITING_OFFER and carries:
             self._host_spoke = True
             self._settle()
         if self.profile:
@@ -221,8 +341,44 @@ class WorkstationLink(Link):
 
 def _greets(payload: bytes) -> bool:
     """Whether this is a greeting, allowing for damage that the classic check lets through."""
-    size = len(GREETING) + len(Signal(Kind.OFFER, 0, bytes(3)).encode())
+    size = len(GREETING) + len(Signal(SignalKind.OFFER, 0, bytes(3)).encode())
     head = payload[: len(GREETING)]
     return len(payload) == size and (
         head == GREETING or Signal.decode(payload[len(GREETING) :]) is not None
     )
+
+
+STEPS = table(
+    (Phase.RAW, Local.TIMER, Step(WorkstationLink._show_held)),
+    (Phase.CALLING, Local.TIMER, Step(WorkstationLink._call)),
+    (Phase.CONFIRMING, Local.TIMER, Step(WorkstationLink._give_up)),
+    (Phase.AWAITING_OFFER, Local.TIMER, Step(WorkstationLink._settle)),
+    (Phase.NEGOTIATING, Local.TIMER, Step(WorkstationLink._send_answer)),
+    (Phase.NEGOTIATING, SignalKind.OFFER, Step(WorkstationLink._offered_again)),
+    (Phase.NEGOTIATING, SignalKind.PING, Step(WorkstationLink._first_ping)),
+    (Phase.NEGOTIATING, SignalKind.GONE, Step(WorkstationLink._refused)),
+    (Phase.ATTACHED, SignalKind.PING, Step(WorkstationLink._pong)),
+    (Phase.ATTACHED, Local.DETACH, Step(then=Phase.LEAVING)),
+    (Phase.LEAVING, Local.TIMER, Step(WorkstationLink._goodbye)),
+    (Phase.LEAVING, SignalKind.PING, Step(WorkstationLink._pong_and_leave)),
+    (Phase.CLOSING, Local.TIMER, Step(WorkstationLink.abort)),
+    ((Phase.NEGOTIATING, *IN_SESSION), SignalKind.BYE, Step(WorkstationLink._confirm_bye)),
+    (IN_SESSION, SignalKind.GONE, Step(WorkstationLink._host_detached)),
+)
+EXTENDED_STEPS = STEPS | table(
+    (IN_SESSION, Ctl.RESET, Step(WorkstationLink._perhaps_reset)),
+    (IN_SESSION, Ctl.RESET_CONFIRM, Step(WorkstationLink._perhaps_restarted)),
+)
+CLASSIC_STEPS = STEPS | table(
+    (Phase.RAW, Ctl.RESET, Step(WorkstationLink._called)),
+    (NOT_RAW, Ctl.RESET, Step(WorkstationLink._was_reset)),
+    (Phase.CALLING, Ctl.RESET_CONFIRM, Step(WorkstationLink._confirm_and_open)),
+    (Phase.CONFIRMING, Ctl.RESET_CONFIRM, Step(WorkstationLink._open)),
+    (
+        (Phase.AWAITING_OFFER, *IN_SESSION),
+        Ctl.DISCONNECT,
+        Step(WorkstationLink._confirm_disconnect),
+    ),
+    (Phase.CLOSING, Ctl.DISCONNECT_CONFIRM, Step(WorkstationLink._host_detached)),
+    (NOT_RAW, Ctl.FAST_DISCONNECT, Step(WorkstationLink._host_detached)),
+)

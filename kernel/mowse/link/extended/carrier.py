@@ -8,9 +8,10 @@ from collections.abc import Iterable
 from ...base import varint
 from ...base.events import Break
 from ...base.messages import System
-from ..carrier import BACKGROUND, FOREGROUND, Carrier, Context, Packet
+from ..carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Carrier, Context, Packet
 from ..packets import Ctl, Encoder
-from ..signals import Kind, Signal
+from ..sifter import Sifter
+from ..signals import Signal, SignalKind
 from .framing import Framer
 from .lanes import CONTROL, MAX_RECORD, STREAM_LANES, Corrupt
 from .receiver import Receiver
@@ -20,13 +21,19 @@ from .survey import Judge, Prober
 CREDIT, BREAK = 1, 2  # the first byte of a record on the control lane
 READ_ORDER = (FOREGROUND, BACKGROUND, *STREAM_LANES)
 RESURVEY_AFTER = 8  # setbacks in a row
-RESURVEY_EVERY = 15.0
+RESURVEY_EVERY = 15.0  # seconds; a test stops data, so noise alone must not bring many
+REPORT_REPEAT = 1.0  # seconds between repeats of a revised verdict
+CREDITS_PER_WINDOW = 4  # often enough that a sender never runs dry
+MAX_CONTROL_BACKLOG = 1 << 20  # bytes; only a peer that never acknowledges gets near it
+ANSWER_BYTES = 300  # a slow line carries two stretches between acks, and the acks, in this many
 
 
 class ExtendedCarrier(Carrier):
     max_payload = MAX_RECORD
 
-    def __init__(self, context: Context, encoder: Encoder, session: int, round_trip: float) -> None:
+    def __init__(
+        self, context: Context, encoder: Encoder, sifter: Sifter, session: int, round_trip: float
+    ) -> None:
         self._context, self._encoder, self._session = context, encoder, session
         self._sender = Sender(context, round_trip)
         self._prober, self._judge = (
@@ -34,7 +41,7 @@ class ExtendedCarrier(Carrier):
             Judge(self._signal),
         )
         self._receiver = Receiver(
-            context, self._sender.acknowledged, self._judge.flow_control_inserted
+            context, sifter, self._sender.acknowledged, self._judge.flow_control_inserted
         )
         self._surveyed = -math.inf
         self._began = math.inf
@@ -67,7 +74,10 @@ class ExtendedCarrier(Carrier):
         except Corrupt as error:
             self.fault = str(error)
             return None
-        if channel != CONTROL and lane.consumed - lane.credited >= lane.window // 4:
+        if (
+            channel != CONTROL
+            and lane.consumed - lane.credited >= lane.window // CREDITS_PER_WINDOW
+        ):
             lane.credited = lane.consumed
             self._control(bytes((CREDIT, channel)) + varint.encode(lane.consumed + lane.window))
         return payload
@@ -79,7 +89,7 @@ class ExtendedCarrier(Carrier):
         self._control(bytes([BREAK]))
 
     def _control(self, record: bytes) -> None:
-        if self.backlog(CONTROL) > 1 << 20:
+        if self.backlog(CONTROL) > MAX_CONTROL_BACKLOG:
             self.fault = "it sends, but acknowledges nothing"
         self.send(CONTROL, record)
 
@@ -99,6 +109,19 @@ class ExtendedCarrier(Carrier):
     @property
     def round_trip(self) -> float:
         return self._sender.pacer.round_trip.mean
+
+    @property
+    def answer_time(self) -> float:
+        return FEW_ROUND_TRIPS * self.round_trip + ANSWER_BYTES / self._sender.pacer.rate
+
+    @property
+    def awaiting(self) -> bool:
+        return self._prober.busy or self._sender.waiting_since < math.inf
+
+    @property
+    def surveyed(self) -> bool:
+        """Whether the peer's first path test is over."""
+        return self._judge.coding is not None
 
     @property
     def waiting_since(self) -> float:
@@ -122,7 +145,7 @@ class ExtendedCarrier(Carrier):
             self._obey(record)
 
     def on_signal(self, signal: Signal) -> None:
-        if signal.kind == Kind.PROBED:
+        if signal.kind == SignalKind.PROBED:
             self._judge.probed(signal.body)
         else:
             self._prober.reported(signal.body)
@@ -151,29 +174,32 @@ class ExtendedCarrier(Carrier):
 
     # Output
 
-    def _signal(self, kind: Kind, body: bytes) -> None:
+    def _signal(self, kind: SignalKind, body: bytes) -> None:
         payload = Signal(kind, self._session, body).encode()
         self._context.trace(True, Packet(Ctl.NATIVE, payload))
         self._sender.insert(self._encoder.encode(Ctl.NATIVE, payload))
 
     def last_bytes(self, now: float, handshake: bytes) -> bytes:
-        self._sender.insert(handshake)
-        wire = self._sender.flush(now)
+        wire = b""
+        if handshake:  # otherwise nobody is left to read the rest of a frame
+            self._sender.insert(handshake)
+            wire = self._sender.flush(now)
         # These refer back to us, so their megabytes of zlib state would await a full collection.
         del self._sender, self._receiver, self._prober, self._judge
         return wire
+
+    def line_was_cut(self) -> None:
+        """What was lost says nothing about the path or the peer's buffers."""
+        self._sender.setbacks = 0
+        self._sender.pacer.distrust()
+        self._sender.pacer.was_cut()
 
     def transmit(self, now: float, handshake: bytes, talking: bool) -> bytes:
         if handshake:
             self._sender.insert(handshake)
         sender, receiver, prober = self._sender, self._receiver, self._prober
         self._began = min(self._began, now)
-        if now >= receiver.text_due:
-            receiver.search_text()
         if not talking:
-            sender.setbacks = 0
-            sender.pacer.distrust()
-            sender.pacer.was_cut()
             return sender.flush(now)
         doubt, prompted = sender.setbacks >= RESURVEY_AFTER, self._judge.retested
         self._judge.retested = False
@@ -183,7 +209,7 @@ class ExtendedCarrier(Carrier):
             self._surveyed = now
             sender.insert(prober.step(now))
         if now >= self._judge.due:
-            self._judge.due = now + 1
+            self._judge.due = now + REPORT_REPEAT
             self._judge.report()
         if sender.framer:
             if now >= receiver.ack_due(sender.bulky):
@@ -193,7 +219,7 @@ class ExtendedCarrier(Carrier):
         return sender.flush(now)
 
     def deadline(self, talking: bool) -> float:
-        sender, due = self._sender, self._receiver.text_due
+        sender, due = self._sender, math.inf
         if talking:
             due = min(due, self._prober.due, self._judge.due)
             if sender.framer:

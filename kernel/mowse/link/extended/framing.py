@@ -9,9 +9,8 @@ from typing import NamedTuple
 from . import fec
 from .coding import MARK, Coding
 
-MAX_BODY = 65536 + 6
-MAX_SEGMENT = 3 * MAX_BODY
-CHECK = 4
+MAX_BODY = 65536 + 6  # the most data, and its header
+CHECK = 4  # bytes of CRC-32
 # Scrambling keeps the text inside a damaged frame from passing for a log line.
 _SCRAMBLE = bytes((167 * byte + 13) & 0xFF for byte in range(256))
 _UNSCRAMBLE = bytes.maketrans(_SCRAMBLE, bytes(range(256)))

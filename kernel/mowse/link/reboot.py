@@ -1,0 +1,45 @@
+"""Telling a board that has rebooted from one that is only logging, or whose line was cut."""
+
+from __future__ import annotations
+
+import math
+
+LATE_HEARTBEATS = 1.5  # text that comes sooner may be the last thing before a cut
+LEAST_GAP = 0.1  # seconds; in a shorter one a flood of text may have kept the host from the line
+LEAST_FREE_TIME = 1.0  # four heartbeats, and half of U-Boot's usual countdown
+KERNEL_LINE = (b"[", b"<")  # how a line with a time or a level begins
+
+
+class RebootWatch:
+    """The host has gone if text comes when it is overdue, and it then leaves a free line unused.
+
+    A cut line brings no text, noise is not text, and a flood leaves the line no free time.
+    """
+
+    def __init__(self) -> None:
+        self._line = b""  # the first byte of the line being printed
+        self._needed = math.inf  # the free time still to pass
+        self._last_input = -math.inf
+
+    def host_spoke(self) -> None:
+        self._needed = math.inf
+
+    def saw_input(self, now: float) -> None:
+        if now - self._last_input >= LEAST_GAP:
+            self._needed -= now - self._last_input if self._needed < math.inf else 0
+        self._last_input = now
+
+    def saw_text(self, text: bytes, heard: float, heartbeat: float, answer_time: float) -> None:
+        *lines, last = [line.strip()[:1] for line in (self._line + text).split(b"\n")]
+        self._line = last
+        if all(line in (b"", *KERNEL_LINE) for line in (*lines, last)):
+            return  # a kernel that logs is running, and its host may merely be slow
+        if self._last_input > heard + LATE_HEARTBEATS * heartbeat:
+            self._needed = min(self._needed, max(LEAST_FREE_TIME, heartbeat + answer_time))
+
+    @property
+    def due(self) -> float:
+        """When the host counts as gone, unless more input comes."""
+        if self._needed == math.inf:
+            return math.inf
+        return self._last_input + max(LEAST_GAP, self._needed)

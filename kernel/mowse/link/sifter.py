@@ -1,0 +1,130 @@
+"""Holding input that is not yet proven ours, and showing whatever of it is someone else's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from . import textruns
+from .signals import PATTERN, PREFIX, matched
+from .textruns import LIKELY_BITS, TEXT
+
+PAUSE = 0.25  # seconds without input after which what is held is not the start of a frame
+SEARCH_EVERY = 0.05  # once frames have stopped: prompt to the eye, and cheap
+SHORTEST_FRAME = 8
+SHORTEST_TEXT = 3  # with no line end; fewer bytes between frames are a damaged mark, or a glitch
+NOISE_MEMORY = 5.0  # seconds after damage in which a printable scrap may be more of it
+MOSTLY_TEXT = {8: 0.7, 7: 0.9}  # by bits in a byte; a frame has 0.4 and 0.77
+MOST_HELD = 1 << 18  # more than the longest frame on the wire
+
+
+class Sifter:
+    """`held` is the input since the last frame or packet, less the text already shown."""
+
+    def __init__(self, show: Callable[[bytes], None], eop: int) -> None:
+        self._show, self._eop = show, eop
+        self.held = b""
+        self.byte_bits = 8
+        self.classic = True  # what is held may be classic packets, and not extended frames
+        self.surveying = False  # it may be cells of the path test
+        self._arrived = self._searched = self._damaged = -math.inf
+        self._flowing = False  # the last thing seen was text
+
+    def hold(self, held: bytes, now: float) -> None:
+        self.held, self._arrived = held, now
+        if len(held) > MOST_HELD:
+            self.release(now)
+            self.held = self.held[-MOST_HELD // 2 :]
+
+    def framed(self) -> None:
+        """A frame has ended, so what follows need not be more text."""
+        self._flowing = False
+
+    def close(self, now: float) -> None:
+        """A good packet is the last thing held. Whatever came before it is complete."""
+        before = self.held[: max(0, self.held.translate(_SOP_WITH_PARITY).rfind(b"\x01"))]
+        self.held = b""
+        self.sift(before, now)
+
+    def sift(self, junk: bytes, now: float) -> bytes:
+        """Show the text in a complete stretch that is no frame, and return the rest."""
+        rest = self._without_packets(junk)
+        if rest and self._is_all_text(rest, now):
+            self._emit(rest)
+            rest = b""
+        elif rest:
+            spans = textruns.certain_runs(rest, self.byte_bits)
+            self._emit(textruns.inside(rest, spans))
+            rest = textruns.outside(rest, spans)
+        if rest and not self.surveying:
+            self._damaged = now
+        self._flowing = False
+        return rest
+
+    def proven(self, text: bytes) -> None:
+        """Show text that a frame's check has vouched for."""
+        self._show(text)
+
+    def due(self, frames_stop: float) -> float:
+        """When to `release`, if no frame has come by `frames_stop`."""
+        if not self.held or self._searched >= self._arrived + PAUSE:
+            return math.inf
+        if self._searched >= self._arrived:
+            return self._arrived + PAUSE
+        soonest = max(frames_stop, self._searched + SEARCH_EVERY, self._arrived)
+        return min(self._arrived + PAUSE, soonest)
+
+    def release(self, now: float, final: bool = False) -> None:
+        """Frames have paused or stopped: show everything from the first text on."""
+        self._searched = now
+        paused = final or now >= self._arrived + PAUSE
+        junk, kept = self.held, b""
+        if not paused and (partial := PREFIX.search(junk)):
+            junk, kept = junk[: partial.start()], partial[0]
+        if self.classic and not (final or b"\n" in junk.rpartition(b"\x01")[2]):
+            junk, started, packet = junk.partition(b"\x01")  # the rest of it may yet come
+            kept = started + packet + kept
+        rest = self._without_packets(junk)
+        if not rest:
+            self.held = kept
+            return
+        whole = self._flowing or (paused and self._is_all_text(rest, now, paused=True))
+        if whole and TEXT.fullmatch(rest):
+            spans = [(0, len(rest))]
+        else:
+            spans = textruns.certain_runs(rest, self.byte_bits)
+            start = 0 if self._flowing or not spans else spans[0][0]
+            if (spans or self._flowing) and self._is_mostly_text(rest[start:]):
+                spans = [(start, len(rest))]
+        if spans:
+            self._emit(textruns.inside(rest, spans))
+            self._flowing = spans[-1][1] == len(rest)
+            self.held = rest[spans[-1][1] :] + kept
+
+    def _without_packets(self, junk: bytes) -> bytes:
+        junk = PATTERN.sub(lambda match: b"" if matched(match).ok else match[0], junk)
+        junk = textruns.without_split_packets(junk)
+        if self.classic:
+            return textruns.without_damaged_packets(junk, self._eop)
+        return textruns.without_damaged_signals(junk)
+
+    def _is_mostly_text(self, data: bytes) -> bool:
+        return 1 - len(TEXT.sub(b"", data)) / len(data) >= MOSTLY_TEXT[self.byte_bits]
+
+    def _is_all_text(self, junk: bytes, now: float, paused: bool = False) -> bool:
+        if not TEXT.fullmatch(junk):
+            return False
+        if self._flowing or junk.endswith(b"\r\n"):
+            return True
+        noisy = now < self._damaged + NOISE_MEMORY
+        may_be_a_frame = self.byte_bits < 8 and len(junk) >= SHORTEST_FRAME and not paused
+        if noisy or may_be_a_frame:
+            return textruns.evidence(junk, self.byte_bits) >= LIKELY_BITS
+        return len(junk) >= SHORTEST_TEXT or junk.endswith((b"\n", b" "))
+
+    def _emit(self, text: bytes) -> None:
+        if text := textruns.without_cells(text) if self.surveying else text:
+            self._show(text)
+
+
+_SOP_WITH_PARITY = bytes.maketrans(b"\x81", b"\x01")

@@ -1,0 +1,181 @@
+"""Finding someone else's text among bytes that failed their check.
+
+A check that passes once the text is cut out is proof, and gives the text's exact edges. Where
+noise or a crash has spoilt the frame as well, a run counts as text if scrambled bytes would
+practically never look like it. Such a run is kept whole: a stray letter costs less than a lost one.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+import string
+from collections.abc import Iterator
+
+from .packets import SOP, check
+
+Span = tuple[int, int]
+
+_CHARACTER = (
+    rb"(?:[\t\n\r -~]|\x1b[\[\]()78=>c]|\x08|[\xc2-\xdf][\x80-\xbf]"
+    rb"|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})"
+)
+TEXT = re.compile(_CHARACTER + rb"+")
+_RUN = re.compile(_CHARACTER + rb"{8,}|[\t -~]*\r\n")  # shorter ones abound in any frame
+_LINE_END = re.compile(rb"\r\n|\n\r")
+_STAMP = re.compile(rb"(?:<\d{1,3}>)?\[ *\d{1,8}\.\d{3,9}\]")
+_WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes long
+_DAMAGED_SIGNAL = re.compile(
+    rb"\x01~[ -_]{0,56}(?:[^ -_\r\n\x01][ -_]{0,56}){0,3}(?:\n|\r(?!\n)|\Z|(?=\x01))"
+    rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:\n|\r\n?)"
+)
+_PACKET_END = re.compile(rb"[ -_]{2}[\r\n]\Z")  # LEN, CRC and EOP
+
+CERTAIN_BITS = 34.0  # random bytes show this much evidence once in 17 GB
+LIKELY_BITS = 13.0  # enough for all that stands between two frames, which has one chance to fit
+TEXT_VALUES = 99  # how many byte values `TEXT` takes singly
+LINE_END_BITS = 13.0  # CR LF, beyond what two bytes of text count for
+EDGE = 24  # a frame's bytes beside the text look like text for fewer than this, even in 7 bits
+MOST_TRIALS = 400  # bounds the time spent on one damaged frame
+
+_SHARES = (  # of the bytes in kernel and boot logs
+    (" ", 0.13),
+    ("etaoinsrl", 0.38),
+    ("cdhmupfgb", 0.16),
+    ("wyvkx", 0.035),
+    ("jqz", 0.003),
+    ("0", 0.03),
+    ("123456789", 0.065),
+    (":.,-_/=", 0.075),
+    (string.ascii_uppercase, 0.07),
+    ("()[]", 0.012),
+    ("\n", 0.015),
+    ("\r\x08\x1b", 0.006),
+    ("!\"#$%&'*+;<>?@\\^`{|}~\t", 0.01),
+)
+_UTF8_SHARE = 1 / 256  # no evidence either way
+_LOG_SHARE = dict.fromkeys(range(256), math.log2(_UTF8_SHARE)) | {
+    ord(char): math.log2(share / len(chars)) for chars, share in _SHARES for char in chars
+}
+
+
+def evidence(run: bytes, byte_bits: int) -> float:
+    """How unlikely it is, in bits, that a frame of `byte_bits`-bit bytes holds this run."""
+    by_letters = sum(map(_LOG_SHARE.__getitem__, run)) + byte_bits * len(run)
+    line_ends = len(_LINE_END.findall(run))
+    if not line_ends:  # a damaged signal is printable too
+        return by_letters
+    by_range = len(run) * (byte_bits - math.log2(TEXT_VALUES)) + LINE_END_BITS * line_ends
+    return max(by_letters, by_range)
+
+
+def certain_runs(junk: bytes, byte_bits: int) -> list[Span]:
+    """The runs that are text beyond doubt. One that stops short of the end stops at a line's."""
+    spans = []
+    for run in _RUN.finditer(junk):
+        if evidence(run[0], byte_bits) >= CERTAIN_BITS:
+            start, end = run.span()
+            spans.append((_starts(junk, start, end)[0], _ends(junk, start, end)[0]))
+    return spans
+
+
+def _starts(junk: bytes, start: int, end: int) -> list[int]:
+    """Where the text in a run may begin, the likeliest first."""
+    places = list(range(start, min(end, start + EDGE)))
+    stamp = _STAMP.search(junk, start, end)
+    if stamp and stamp.start() in places and not _LINE_END.search(junk, start, stamp.start()):
+        places.remove(stamp.start())
+        places.insert(0, stamp.start())
+    return places
+
+
+def _ends(junk: bytes, start: int, end: int) -> list[int]:
+    """Where the text in a run may end, the likeliest first."""
+    places = list(range(end, max(start, end - EDGE), -1))
+    if end == len(junk):
+        return places
+    return sorted(places, key=lambda at: (junk[at - 2 : at] != b"\r\n", junk[at - 1 : at] != b"\n"))
+
+
+def cuttings(junk: bytes, byte_bits: int) -> Iterator[list[Span]]:
+    """The ways in which text may have been put into one frame, the likeliest first."""
+    return itertools.islice(_cuttings(junk, byte_bits), MOST_TRIALS)
+
+
+def _cuttings(junk: bytes, byte_bits: int) -> Iterator[list[Span]]:
+    runs = [
+        run.span()
+        for run in _RUN.finditer(junk)
+        if b"\r\n" in run[0] or evidence(run[0], byte_bits) >= LIKELY_BITS
+    ]
+    choices = [
+        [(first, _ends(junk, start, end)[0]) for first in _starts(junk, start, end)]
+        for start, end in runs
+    ]
+    if runs:
+        yield [choice[0] for choice in choices]
+    if leading := TEXT.match(junk):
+        yield from ([(0, end)] for end in _ends(junk, *leading.span()))
+    if len(runs) == 1:
+        starts, ends = _starts(junk, *runs[0]), _ends(junk, *runs[0])
+        yield from ([(start, end)] for end in ends for start in starts if start < end)
+    elif runs:
+        yield from ([span] for choice in choices for span in choice[: EDGE // len(runs)])
+        depth = min(EDGE, int(MOST_TRIALS ** (1 / len(runs))))
+        yield from map(list, itertools.product(*(choice[:depth] for choice in choices)))
+
+
+def inside(junk: bytes, spans: list[Span]) -> bytes:
+    return b"".join(junk[start:end] for start, end in spans)
+
+
+def outside(junk: bytes, spans: list[Span]) -> bytes:
+    edges = [0, *itertools.chain.from_iterable(spans), len(junk)]
+    return inside(junk, list(zip(edges[::2], edges[1::2], strict=True)))
+
+
+def without_split_packets(junk: bytes) -> bytes:
+    """Take out each classic packet or signal that passes its check around some lines of text."""
+    pattern = rb"\x01([^\x01\n]*\r\n(?:[^\x01\n]*\r\n)*)([^\x01\n]*[ -_]|)[\r\n]"
+
+    def text_of(match: re.Match[bytes]) -> bytes:
+        lines, tail = match.groups()
+        heads = range(lines.index(b"\n"))
+        return next((lines[at:] for at in heads if check(lines[:at] + tail).ok), match[0])
+
+    return re.sub(pattern, text_of, junk) if SOP in junk else junk
+
+
+def without_damaged_signals(junk: bytes) -> bytes:
+    return _DAMAGED_SIGNAL.sub(b"", junk)
+
+
+def without_damaged_packets(junk: bytes, eop: int) -> bytes:
+    """Classic packets hold plain text, so they are told by their shape. None ends in CR LF."""
+    kept = []
+    for line in re.findall(rb"[^\n%c]*(?:\r*\n|%c)|.+" % (eop, eop), junk, re.DOTALL):
+        before, started, packet = line.partition(bytes([SOP]))
+        if line.endswith(b"\r\n"):  # perhaps it cut a packet short: drop its CTL and escapes
+            stump = re.split(rb"[\x01\x0e\x0f].", started + packet)[-1]
+            kept.append(before + stump[_starts(stump, 0, len(stump))[0] :] if stump else before)
+        elif started:
+            kept.append(before)
+        elif not (_PACKET_END.search(line) and (SOP in junk or _length_fits(line))):
+            kept.append(line)
+    return b"".join(kept)
+
+
+def _length_fits(line: bytes) -> bool:
+    """Whether LEN is right for a packet whose first byte was spoilt or lost."""
+    return (line[-3] - ord(" ") - len(line)) % 64 in (0, 1)
+
+
+def without_cells(text: bytes) -> bytes:
+    """Drop the lines that are cells of the path test: those count upwards, or make no word."""
+    return b"".join(
+        line
+        for line in text.splitlines(keepends=True)
+        if _WORD.search(line)
+        and 2 * sum(a + 1 == b for a, b in zip(line, line[2:], strict=False)) < len(line) - 2
+    )
