@@ -25,6 +25,8 @@ CONFIRM_ECHO = 1.0  # seconds in which a reset confirm may be an echo of our own
 HEARTBEAT = 0.25  # seconds; a workstation falls silent after two
 STALLED_HEARTBEAT = 0.5  # slower, since it may go on for days
 HEARTBEAT_BYTES = 150  # of line time, so that pings take at most a sixth of a slow line
+HEARTBEAT_ROUND_TRIPS = 4  # the same, for a line that is slower than it is said to be
+PING_WEIGHT = 0.25  # of each new round trip; an answer to an earlier ping must not count for much
 LONGEST_INTERVAL = 60.0  # seconds; fits a ping's byte
 BUSY_HEARTBEATS = 20  # a ping among frames tells a second workstation what they are
 DESERTED_AFTER = 2.0  # seconds, or more on a slow line: eight pings unanswered
@@ -148,7 +150,7 @@ class HostLink(Link):
             )
         return f"no workstation answered within {self.options.attach_timeout:g} s" + (
             f" ({heard} bytes came that were no answer): run `mowse connect` on the other end, "
-            "and check its speed and the line's noise"
+            "and check the noise, speed and parity (a 7E1 end needs --data-bits 7 --parity even)"
             if heard > STRAY_BYTES
             else ": run `mowse connect` on the other end of this line"
         )
@@ -178,14 +180,19 @@ class HostLink(Link):
         if not (self.native and self._carrier):
             return
         self._pinged, round_trip = self._now, self._carrier.round_trip
-        self._interval = self._period(PING_INTERVAL, round_trip)
-        self._heartbeat = self._period(HEARTBEAT, min(round_trip, self._round_trip))
+        self._interval = self._period(max(PING_INTERVAL, FEW_ROUND_TRIPS * round_trip))
+        self._heartbeat = self._period(max(HEARTBEAT, HEARTBEAT_ROUND_TRIPS * self._round_trip))
         ping = Ping(self._interval, self._heartbeat, self._deserted)
         self._signal(SignalKind.PING, ping.encode())
         self._due = self._ping_due
 
-    def _period(self, least: float, round_trip: float) -> float:
-        slowest = max(least, FEW_ROUND_TRIPS * round_trip, self.options.wire_time(HEARTBEAT_BYTES))
+    def _ponged(self) -> None:
+        """The handshake was timed while both ends were still starting, so time pings too."""
+        self._round_trip += (self._now - self._pinged - self._round_trip) * PING_WEIGHT
+        self._hear()
+
+    def _period(self, least: float) -> float:
+        slowest = max(least, self.options.wire_time(HEARTBEAT_BYTES))
         return math.ceil(QUARTERS * min(LONGEST_INTERVAL, slowest)) / QUARTERS
 
     def _stranger(self) -> None:
@@ -268,7 +275,7 @@ STEPS = table(
     (Phase.ATTACHED, SignalKind.STRANGER, Step(HostLink._stranger)),
     (Phase.ATTACHED, SignalKind.LEAVE, Step(then=Phase.LEAVING)),
     (Phase.ATTACHED, Local.DETACH, Step(then=Phase.LEAVING)),
-    (IN_SESSION, SignalKind.PONG, Step(HostLink._hear)),
+    (IN_SESSION, SignalKind.PONG, Step(HostLink._ponged)),
     (Phase.LEAVING, Local.TIMER, Step(HostLink._flush)),
     (Phase.CLOSING, Local.TIMER, Step(HostLink._goodbye)),
     (Phase.CLOSING, SignalKind.BYE_CONFIRM, Step(HostLink.abort)),

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from ..base.events import Event, Health
 from .extended.coding import MARK
+from .packets import SOP
 from .sifter import Sifter
 from .signals import HINT, Ping
 
@@ -50,9 +51,10 @@ class Onlooker:
         held = self._take_held() + data
         if HINT.strip() in held:  # a 0.1.0 host's only way to say that it is deserted
             held, self._free = b"", True
+        if SOP in data or MARK in held:
+            self._seen = now
         *frames, rest = held.split(MARK)
         for frame in frames:
-            self._seen = now
             self._sifter.byte_bits = 7 if frame.isascii() else 8
             self._sifter.sift(frame, now)
         self._sifter.hold(rest, now)

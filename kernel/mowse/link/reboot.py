@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 
+from .extended.coding import MARK
+from .packets import SOP
+
 LATE_HEARTBEATS = 1.5  # text that comes sooner may be the last thing before a cut
 LEAST_GAP = 0.1  # seconds; in a shorter one a flood of text may have kept the host from the line
 LEAST_FREE_TIME = 1.0  # four heartbeats, and half of U-Boot's usual countdown
+LEAST_TEXT = 24  # bytes; any banner has more, and no scrap of noise does
 KERNEL_LINE = (b"[", b"<")  # how a line with a time or a level begins
 
 
@@ -20,13 +24,16 @@ class RebootWatch:
         self._line = b""  # the first byte of the line being printed
         self._needed = math.inf  # the free time still to pass
         self._last_input = -math.inf
+        self._text = 0  # bytes of it since the host spoke
 
     def host_spoke(self) -> None:
-        self._needed = math.inf
+        self._needed, self._text = math.inf, 0
 
-    def saw_input(self, now: float) -> None:
-        if now - self._last_input >= LEAST_GAP:
-            self._needed -= now - self._last_input if self._needed < math.inf else 0
+    def saw_input(self, data: bytes, now: float) -> None:
+        if self._needed < math.inf and now - self._last_input >= LEAST_GAP:
+            self._needed -= now - self._last_input
+        if self._needed < math.inf and (SOP in data or MARK in data):
+            self.host_spoke()  # though noise may have spoilt what it said
         self._last_input = now
 
     def saw_text(self, text: bytes, heard: float, heartbeat: float, answer_time: float) -> None:
@@ -34,7 +41,8 @@ class RebootWatch:
         self._line = last
         if all(line in (b"", *KERNEL_LINE) for line in (*lines, last)):
             return  # a kernel that logs is running, and its host may merely be slow
-        if self._last_input > heard + LATE_HEARTBEATS * heartbeat:
+        self._text += len(text)
+        if self._text >= LEAST_TEXT and self._last_input > heard + LATE_HEARTBEATS * heartbeat:
             self._needed = min(self._needed, max(LEAST_FREE_TIME, heartbeat + answer_time))
 
     @property

@@ -58,6 +58,7 @@ class Link(ABC):
         self._now = self._heard = self._entered = self._recovered = 0.0
         self._due = math.inf  # when this state next repeats itself or gives up
         self._spoke = -math.inf
+        self._answer_time = LEAST_ANSWER_TIME  # how long the peer may take to answer
         self._body = b""  # of the signal being handled
         self._tries = 0
         self._round_trip = 0.0
@@ -148,8 +149,8 @@ class Link(ABC):
     def deadline(self, writable: bool = True) -> float:
         due = min(self._due, self._text_due)
         if self.up and self.native and not self.stalled:
-            due = min(due, self._heard + self._patience)
-            due = min(due, math.inf if self.unheard else self._overdue)
+            overdue = self._overdue
+            due = min(due, self._heard + self._patience, overdue if overdue > self._now else due)
         if self._carrier and writable:
             due = min(due, self._carrier.deadline(self._talking))
         return due
@@ -211,14 +212,6 @@ class Link(ABC):
         return not (self.stalled or self._phase is Phase.CLOSING)
 
     @property
-    def _answer_time(self) -> float:
-        """How long the peer may take to answer."""
-        measured = self._carrier.answer_time if self._carrier and self.profile else None
-        if measured is None:
-            measured = FEW_ROUND_TRIPS * self._round_trip
-        return max(LEAST_ANSWER_TIME, measured)
-
-    @property
     def _overdue(self) -> float:
         return self._heard + self._heartbeat + self._answer_time
 
@@ -265,6 +258,10 @@ class Link(ABC):
 
     def _hear(self) -> None:
         self._heard, self._bytes_when_heard = self._now, self.meters["bytes_received"]
+        if self._carrier and self.profile:
+            self._answer_time = max(LEAST_ANSWER_TIME, self._carrier.answer_time)
+        else:
+            self._answer_time = max(LEAST_ANSWER_TIME, FEW_ROUND_TRIPS * self._round_trip)
 
     def _classic(self, native: bool = False) -> ClassicCarrier:
         return ClassicCarrier(self.context, self._encoder, native)
@@ -312,14 +309,13 @@ class Link(ABC):
 
     def _watch_progress(self, carrier: ExtendedCarrier) -> None:
         """Short signals may get through a line on which no data ever does."""
-        waited = self._now - max(
-            carrier.waiting_since, self._recovered if carrier.proven else -math.inf
-        )
+        waited = self._now - max(carrier.waiting_since, self._recovered)
+        in_all = self._now - carrier.waiting_since
         first_wait = self.options.attach_timeout + self.options.wire_time(SURVEY_BYTES)
         hopeless = "no data gets through: the line is too noisy, or drops or rewrites too much"
         if carrier.fault:
             self._leave(f"the other side broke the protocol: {carrier.fault}", failed=True)
-        elif not carrier.proven and waited > first_wait:
+        elif not carrier.proven and in_all > first_wait:
             self._leave(hopeless, failed=True)
         elif not self.stalled and (stuck := waited > STUCK_STALLS * self._patience) != self._stuck:
             self._stuck = stuck
@@ -330,7 +326,7 @@ class Link(ABC):
         if noise > STRAY_BYTES:
             return (
                 f"none of the last {noise} bytes made a good packet: the line is too noisy, "
-                "or the two ends differ in speed or parity"
+                "or the two ends differ in speed or parity (a 7E1 end needs --data-bits 7 --parity even)"
             )
         return f"the {self.context.system.other.label} has gone silent"
 

@@ -15,7 +15,9 @@ SHORTEST_FRAME = 8
 SHORTEST_TEXT = 3  # with no line end; fewer bytes between frames are a damaged mark, or a glitch
 NOISE_MEMORY = 5.0  # seconds after damage in which a printable scrap may be more of it
 MOSTLY_TEXT = {8: 0.7, 7: 0.9}  # by bits in a byte; a frame has 0.4 and 0.77
+MOSTLY_WORDS = 0.8  # then the other lines are blank or short, and not cells of the path test
 MOST_HELD = 1 << 18  # more than the longest frame on the wire
+_SOP_WITH_PARITY = bytes.maketrans(b"\x81", b"\x01")
 
 
 class Sifter:
@@ -44,16 +46,18 @@ class Sifter:
         """A good packet is the last thing held. Whatever came before it is complete."""
         before = self.held[: max(0, self.held.translate(_SOP_WITH_PARITY).rfind(b"\x01"))]
         self.held = b""
-        self.sift(before, now)
+        if before:
+            self.sift(before, now)
+        self._flowing = False
 
     def sift(self, junk: bytes, now: float) -> bytes:
         """Show the text in a complete stretch that is no frame, and return the rest."""
-        rest = self._without_packets(junk)
+        rest = self._without_packets(junk, now)
         if rest and self._is_all_text(rest, now):
             self._emit(rest)
             rest = b""
         elif rest:
-            spans = textruns.certain_runs(rest, self.byte_bits)
+            spans = self._certain_runs(rest)
             self._emit(textruns.inside(rest, spans))
             rest = textruns.outside(rest, spans)
         if rest and not self.surveying:
@@ -62,8 +66,9 @@ class Sifter:
         return rest
 
     def proven(self, text: bytes) -> None:
-        """Show text that a frame's check has vouched for."""
-        self._show(text)
+        """Show text that a frame's check has vouched for. A stray byte is noise."""
+        if len(text) >= SHORTEST_TEXT or text.endswith(b"\r\n"):
+            self._show(text)
 
     def due(self, frames_stop: float) -> float:
         """When to `release`, if no frame has come by `frames_stop`."""
@@ -84,7 +89,7 @@ class Sifter:
         if self.classic and not (final or b"\n" in junk.rpartition(b"\x01")[2]):
             junk, started, packet = junk.partition(b"\x01")  # the rest of it may yet come
             kept = started + packet + kept
-        rest = self._without_packets(junk)
+        rest = self._without_packets(junk, now)
         if not rest:
             self.held = kept
             return
@@ -92,21 +97,33 @@ class Sifter:
         if whole and TEXT.fullmatch(rest):
             spans = [(0, len(rest))]
         else:
-            spans = textruns.certain_runs(rest, self.byte_bits)
+            spans = self._certain_runs(rest)
             start = 0 if self._flowing or not spans else spans[0][0]
             if (spans or self._flowing) and self._is_mostly_text(rest[start:]):
                 spans = [(start, len(rest))]
         if spans:
-            self._emit(textruns.inside(rest, spans))
-            self._flowing = spans[-1][1] == len(rest)
+            shown = self._emit(textruns.inside(rest, spans))
+            self._flowing = shown and spans[-1][1] == len(rest)
             self.held = rest[spans[-1][1] :] + kept
 
-    def _without_packets(self, junk: bytes) -> bytes:
+    def _without_packets(self, junk: bytes, now: float) -> bytes:
         junk = PATTERN.sub(lambda match: b"" if matched(match).ok else match[0], junk)
         junk = textruns.without_split_packets(junk)
         if self.classic:
-            return textruns.without_damaged_packets(junk, self._eop)
-        return textruns.without_damaged_signals(junk)
+            rest = textruns.without_damaged_packets(junk, self._eop)
+        else:
+            rest = textruns.without_damaged_signals(junk)
+        if rest != junk:
+            self._damaged, self._flowing = now, False
+        return rest
+
+    def _certain_runs(self, junk: bytes) -> list[textruns.Span]:
+        """The end of a line whose start has been shown needs no evidence of its own."""
+        spans = textruns.certain_runs(junk, self.byte_bits)
+        leading = TEXT.match(junk) if self._flowing else None
+        if leading and (end := leading[0].rfind(b"\n") + 1) and not (spans and spans[0][0] < end):
+            spans.insert(0, (0, end))
+        return spans
 
     def _is_mostly_text(self, data: bytes) -> bool:
         return 1 - len(TEXT.sub(b"", data)) / len(data) >= MOSTLY_TEXT[self.byte_bits]
@@ -114,17 +131,18 @@ class Sifter:
     def _is_all_text(self, junk: bytes, now: float, paused: bool = False) -> bool:
         if not TEXT.fullmatch(junk):
             return False
-        if self._flowing or junk.endswith(b"\r\n"):
-            return True
         noisy = now < self._damaged + NOISE_MEMORY
+        if self._flowing or (junk.endswith(b"\r\n") and not (noisy and textruns.is_gibberish(junk))):
+            return True
         may_be_a_frame = self.byte_bits < 8 and len(junk) >= SHORTEST_FRAME and not paused
         if noisy or may_be_a_frame:
             return textruns.evidence(junk, self.byte_bits) >= LIKELY_BITS
         return len(junk) >= SHORTEST_TEXT or junk.endswith((b"\n", b" "))
 
-    def _emit(self, text: bytes) -> None:
-        if text := textruns.without_cells(text) if self.surveying else text:
+    def _emit(self, text: bytes) -> bool:
+        if self.surveying and not self._flowing:
+            words = textruns.without_cells(text)
+            text = text if len(words) >= MOSTLY_WORDS * len(text) else words
+        if text:
             self._show(text)
-
-
-_SOP_WITH_PARITY = bytes.maketrans(b"\x81", b"\x01")
+        return bool(text)

@@ -60,11 +60,20 @@ _LOG_SHARE = dict.fromkeys(range(256), math.log2(_UTF8_SHARE)) | {
 }
 
 
+def _by_letters(run: bytes, byte_bits: int) -> float:
+    return sum(map(_LOG_SHARE.__getitem__, run)) + byte_bits * len(run)
+
+
+def is_gibberish(run: bytes) -> bool:
+    """Whether it is like a damaged signal or seven-bit frame, which are printable too."""
+    return _by_letters(run, 8) < 0
+
+
 def evidence(run: bytes, byte_bits: int) -> float:
     """How unlikely it is, in bits, that a frame of `byte_bits`-bit bytes holds this run."""
-    by_letters = sum(map(_LOG_SHARE.__getitem__, run)) + byte_bits * len(run)
+    by_letters = _by_letters(run, byte_bits)
     line_ends = len(_LINE_END.findall(run))
-    if not line_ends:  # a damaged signal is printable too
+    if not line_ends or is_gibberish(run):
         return by_letters
     by_range = len(run) * (byte_bits - math.log2(TEXT_VALUES)) + LINE_END_BITS * line_ends
     return max(by_letters, by_range)
@@ -173,9 +182,11 @@ def _length_fits(line: bytes) -> bool:
 
 def without_cells(text: bytes) -> bytes:
     """Drop the lines that are cells of the path test: those count upwards, or make no word."""
-    return b"".join(
-        line
-        for line in text.splitlines(keepends=True)
-        if _WORD.search(line)
-        and 2 * sum(a + 1 == b for a, b in zip(line, line[2:], strict=False)) < len(line) - 2
-    )
+    lines = text.splitlines(keepends=True)
+    kept = b"".join(line for line in lines if line == b"\r\n" or _has_words(line))
+    return kept if kept.strip() else b""
+
+
+def _has_words(line: bytes) -> bool:
+    rises = sum(a + 1 == b for a, b in zip(line, line[2:], strict=False))
+    return bool(_WORD.search(line)) and 2 * rises < len(line) - 2

@@ -46,7 +46,7 @@ class WorkstationLink(Link):
         self._host_spoke = False
 
     def receive(self, data: bytes, now: float) -> None:
-        self._reboot.saw_input(now)
+        self._reboot.saw_input(data, now)
         super().receive(data, now)
 
     def advance(self, now: float) -> None:
@@ -227,6 +227,7 @@ class WorkstationLink(Link):
         shared = profiles & PROFILES[self.options.profile] if lowest <= VERSION <= highest else 0
         self._answer = bytes((VERSION, shared & EXTENDED or shared))
         self._carrier, self._session = None, offer.session
+        self._sifter.surveying = bool(shared & EXTENDED)  # its first ping may get lost
         self._hear()
         self._enter(Phase.NEGOTIATING)
 

@@ -77,7 +77,9 @@ def test_the_same_data_is_delivered(row):
         if row["name"] not in STATES_DIFFER:
             assert (replay.link.state is State.RAW) == (step["state"] == "raw"), step
     assert replay.delivered == [item for step in steps for item in step["delivered"]]
-    if row["name"] not in STATES_DIFFER:
+    if row["name"] == "stray_bytes":  # the PC drops a line of text that stands between packets
+        assert replay.raw == b"0IQGquY`dJV%a2PayzcJ\r\n"
+    elif row["name"] not in STATES_DIFFER:
         assert replay.raw.hex() == "".join(step.get("raw", "") for step in steps)
     recorded_out = bytes.fromhex("".join(step["out"] for step in steps))
     assert data_of(replay.out, row["eop"]) == data_of(recorded_out, row["eop"])

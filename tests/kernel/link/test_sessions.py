@@ -135,6 +135,7 @@ def test_a_restarted_host_is_not_taken_for_the_old_one(profile):
 def test_nothing_is_typed_at_a_host_that_has_rebooted(profile):
     sim = Sim(profile=profile).attach()
     sim.host.link = make_link(System.HOST, LinkOptions())
+    sim.run(seconds=0.1)  # a ping may be on its way
     sent = sim.workstation.wire.sent
     for text in (b"\r\nU-Boot 2024.01, and a long line of it\r\n" * 5, b"\r\nboard login: "):
         sim.host.wire.write(text, sim.now)
