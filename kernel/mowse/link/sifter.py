@@ -132,7 +132,9 @@ class Sifter:
         if not TEXT.fullmatch(junk):
             return False
         noisy = now < self._damaged + NOISE_MEMORY
-        if self._flowing or (junk.endswith(b"\r\n") and not (noisy and textruns.is_gibberish(junk))):
+        if self._flowing or (
+            junk.endswith(b"\r\n") and not (noisy and textruns.is_gibberish(junk))
+        ):
             return True
         may_be_a_frame = self.byte_bits < 8 and len(junk) >= SHORTEST_FRAME and not paused
         if noisy or may_be_a_frame:

@@ -62,9 +62,14 @@ class Receiver:
         buffer = sifter.held + self.framer.coding.clean(data)
         origin, start = self._count - len(buffer), 0
         for mark in MARKS.finditer(buffer, max(0, len(sifter.held) - 1)):
+            segment, first = buffer[start : mark.start()], self._marked == -math.inf
             self._marked = now
-            if mark.start() > start:
-                self._segment(buffer[start : mark.start()], origin + mark.end(), now)
+            if first and not self.framer.decode(segment).body:
+                sifter.surveying = True  # late cells of the path test, and no fault of the line
+                sifter.sift(segment, now)
+                sifter.surveying = False
+            elif segment:
+                self._segment(segment, origin + mark.end(), now)
             sifter.framed()
             start = mark.end()
         sifter.hold(buffer[start:], now)
