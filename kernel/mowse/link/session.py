@@ -326,7 +326,8 @@ class Link(ABC):
         if noise > STRAY_BYTES:
             return (
                 f"none of the last {noise} bytes made a good packet: the line is too noisy, "
-                "or the two ends differ in speed or parity (a 7E1 end needs --data-bits 7 --parity even)"
+                "or the two ends differ in speed or parity "
+                "(a 7E1 end needs --data-bits 7 --parity even)"
             )
         return f"the {self.context.system.other.label} has gone silent"
 
