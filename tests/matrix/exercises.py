@@ -86,7 +86,7 @@ of_plugin("exec", helpers=("run",))(linked(job_file))
 
 @of_plugin("smm", helpers=("shout",))
 def smm(rig, line):
-    lend(rig, "shout", "shout", ROOT / "tests" / "matrix")
+    lend(rig, "shout", "shout", ROOT / "tests" / "fixtures" / "smm")
     link(rig, line)
     address = lines.switchboard(rig, "terminals")
     rig.spawn(["mowse", "smm", address, "--capability", "far=:shout"])
@@ -94,7 +94,7 @@ def smm(rig, line):
     def transcript():
         return rig.mowse("smt", address, input="\x1bfar\nhello\n", check=False).stdout
 
-    wait_for(lambda: "HELLO on the host" in transcript(), 60)
+    wait_for(lambda: re.search("(?s)shouting on the host.*HELLO", transcript()), 60)
 
 
 def ask_a_number(rig, line, *wrapper):

@@ -84,6 +84,7 @@ TAKEN = [
         "shell",
     ),
     (capability("mowse"), "the capability 'mowse'", "core"),
+    (capability("WSTERM"), "the capability 'WSTERM'", "wsterm"),
     (capability("bootstrap"), "the capability 'bootstrap'", "bootstrap"),
     (capability(mark="operation('status')"), "the operation 'status'", "core"),
     (capability(mark="operation('mowse.copy')"), "the operation 'mowse.copy'", "core"),
