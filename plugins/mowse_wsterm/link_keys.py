@@ -16,6 +16,7 @@ from .reporter import Reporter
 DETACH_WAIT = 5.0
 FAREWELL_WAIT = 2.0
 BREAK_CHECK = 0.05
+SURELY_DEAD = 1.0  # noise silences a live host briefly, and a real break would arm its SysRq
 CHANNELS = (0, 1)  # background and foreground
 
 
@@ -40,17 +41,27 @@ class LinkKeys:
     async def send_break(self) -> None:
         """A host that is dead, or proves so by not answering, gets a real one."""
         node, emulator = self._node, self._emulator
-        if emulator.mode is not Mode.GLASS and not node.host_silent:
+        if emulator.mode is not Mode.GLASS and not node.kernel.stalled:
             self._interrupt()
-            while emulator.discarding and not node.host_silent:
-                await asyncio.sleep(BREAK_CHECK)
-            if not node.host_silent:
+            if not await self._stays_silent():
                 return
         self._keyboard.drop()
         if node.host_silent:
             self._reporter.say("the host is silent, so this is a real break")
         async with self._keyboard.breaking():
             await node.send_break()
+
+    async def _stays_silent(self) -> bool:
+        """Wait for the answer to a break packet."""
+        clock = asyncio.get_running_loop().time
+        heard_at = clock()
+        while self._emulator.discarding:
+            if not self._node.host_silent:
+                heard_at = clock()
+            elif clock() - heard_at >= SURELY_DEAD:
+                return True
+            await asyncio.sleep(BREAK_CHECK)
+        return False
 
     async def quit(self) -> None:
         kernel = self._node.kernel

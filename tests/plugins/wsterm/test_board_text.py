@@ -40,7 +40,7 @@ async def test_a_dead_host_gets_a_real_break_and_then_the_sysrq_key(mowse_pair, 
         await pair.kill(System.HOST)
         await asyncio.sleep(dead_for)
         seat.press(MENU + b"b")
-        await seat.until("real break", timeout=10)
+        await seat.until("real break", timeout=3)
         pair.line.ab.read(asyncio.get_running_loop().time() + 1)
         await seat.type(b"t", wait=0.05)
         assert await pair.line.b().read() == b"t"
