@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Packet
+from .health import PARITY_ADVICE, STRAY_BYTES
 from .packets import Ctl
-from .session import CLASSIC, EXTENDED, LEAST_ANSWER_TIME, MISMATCH, PROFILES, STRAY_BYTES, Link
+from .session import CLASSIC, EXTENDED, LEAST_ANSWER_TIME, MISMATCH, PROFILES, Link
 from .signals import GREETING, HINT, PING_INTERVAL, QUARTERS, VERSION, Ping, Signal, SignalKind
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
@@ -43,7 +44,7 @@ class HostLink(Link):
     def start(self) -> None:
         super().start()
         self._give_up = math.inf
-        self._bytes_when_heard = self.meters["bytes_received"]
+        self._health.heard()
 
     def advance(self, now: float) -> None:
         if now >= self._rescue_due:
@@ -142,7 +143,7 @@ class HostLink(Link):
         self._ping()
 
     def _why_unanswered(self) -> str:
-        heard = self.meters["bytes_received"] - self._bytes_when_heard
+        heard = self._health.unread
         if self._phase is Phase.NEGOTIATING:
             return (
                 "a workstation answered, but no session could be agreed: the line is too noisy, "
@@ -150,7 +151,7 @@ class HostLink(Link):
             )
         return f"no workstation answered within {self.options.attach_timeout:g} s" + (
             f" ({heard} bytes came that were no answer): run `mowse connect` on the other end, "
-            "and check the noise, speed and parity (a 7E1 end needs --data-bits 7 --parity even)"
+            f"and check the line's noise, speed and parity ({PARITY_ADVICE})"
             if heard > STRAY_BYTES
             else ": run `mowse connect` on the other end of this line"
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 from .extended.coding import MARK
 from .packets import SOP
@@ -12,6 +13,12 @@ LEAST_GAP = 0.1  # seconds; in a shorter one a flood of text may have kept the h
 LEAST_FREE_TIME = 1.0  # four heartbeats, and half of U-Boot's usual countdown
 LEAST_TEXT = 24  # bytes; any banner has more, and no scrap of noise does
 KERNEL_LINE = (b"[", b"<")  # how a line with a time or a level begins
+PROMPT_PAUSE = 0.3  # seconds of silence that follow a real prompt
+PROMPT_BYTES = 200  # the longest prompt, with its colours
+_PROMPT = rb"((?:[ -~]|\x1b|\x07|\r)*[$#%>:] (?:\x1b\[[0-9;?]*[a-zA-Z])*)\Z"
+PROMPT = re.compile(rb"\n" + _PROMPT)
+# A cut can leave any bytes at the end of an extended frame, so there a line's start must be plain.
+SURE_PROMPT = re.compile(rb"(?:\r\n|\n\r|[a-z]{4}\n|\x01~[ -_]{12,}\n)(?!\^\])" + _PROMPT)
 
 
 class RebootWatch:
@@ -51,3 +58,26 @@ class RebootWatch:
         if self._needed == math.inf:
             return math.inf
         return self._last_input + max(LEAST_GAP, self._needed)
+
+
+class PromptWatch:
+    """Finds a shell's prompt at the end of the input, which is all that a killed host may leave."""
+
+    def __init__(self) -> None:
+        self._tail = self._shown = b""
+        self.due = math.inf
+
+    def saw_input(self, data: bytes, now: float) -> None:
+        self._tail = (self._tail + data[-PROMPT_BYTES:])[-PROMPT_BYTES:]
+        self.due = now + PROMPT_PAUSE
+
+    def saw_text(self, text: bytes) -> None:
+        self._shown = (self._shown + text)[-PROMPT_BYTES:]
+
+    def find(self, among_frames: bool) -> bytes | None:
+        self.due = math.inf
+        found = (SURE_PROMPT if among_frames else PROMPT).search(self._tail)
+        return found[1] if found else None
+
+    def was_shown(self, prompt: bytes) -> bool:
+        return self._shown.endswith(prompt)

@@ -7,11 +7,12 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from ..base.events import Attached, Detached, Health
+from ..base.events import Attached, Detached
 from ..base.messages import System
 from .carrier import BACKGROUND, FEW_ROUND_TRIPS, SEVEN_BITS, Carrier, Context, LinkOptions, Packet
 from .classic import HOST_PAYLOAD, ClassicCarrier
 from .extended import ExtendedCarrier
+from .health import HealthWatch
 from .packets import CR, LF, Ctl, Decoder, Encoder
 from .sifter import Sifter
 from .signals import PING_INTERVAL, Scanner, Signal, SignalKind
@@ -28,9 +29,6 @@ SIGNAL_ROUND_TRIPS = 2.5  # of the reset, between repeats of a signal
 EXCHANGE_BYTES = 40  # a signal and its answer
 EXCHANGE_TO_RESET = 4.2  # how much longer those are than a reset and its confirm
 STALL_INTERVALS = 3.5  # three pings lost in a row, and time for the last one's answer
-STUCK_STALLS = 4  # data that waits this many times as long is worth a warning
-SURVEY_BYTES = 3000  # every round of a path test
-STRAY_BYTES = 16  # plugging a cable in can make this many
 
 
 class Link(ABC):
@@ -43,7 +41,7 @@ class Link(ABC):
         self._phase = Phase.RAW
         self.profile: str | None = None
         self.native = False
-        self.stalled = False
+        self._health = HealthWatch(self.context)
         self._eop = CR if options.network else LF
         # Escaping both NUL and 14 is understood by either 1987 side.
         self._encoder = Encoder(self._eop, {0x00, 0x14, *options.escapes})
@@ -54,19 +52,21 @@ class Link(ABC):
         self._session: int | None = None
         self._out = self._last_bytes = b""
         self._interval = self._heartbeat = PING_INTERVAL
-        self._stuck = False
-        self._now = self._heard = self._entered = self._recovered = 0.0
+        self._now = self._heard = self._entered = 0.0
         self._due = math.inf  # when this state next repeats itself or gives up
         self._spoke = -math.inf
         self._answer_time = LEAST_ANSWER_TIME  # how long the peer may take to answer
         self._body = b""  # of the signal being handled
         self._tries = 0
         self._round_trip = 0.0
-        self._bytes_when_heard = 0
 
     @property
     def state(self) -> LinkState:
         return STATES[self._phase]
+
+    @property
+    def stalled(self) -> bool:
+        return self._health.stalled
 
     @property
     def unheard(self) -> bool:
@@ -257,7 +257,8 @@ class Link(ABC):
         self._emit(Ctl.NATIVE, Signal(kind, number or 0, body).encode())
 
     def _hear(self) -> None:
-        self._heard, self._bytes_when_heard = self._now, self.meters["bytes_received"]
+        self._heard = self._now
+        self._health.heard()
         if self._carrier and self.profile:
             self._answer_time = max(LEAST_ANSWER_TIME, self._carrier.answer_time)
         else:
@@ -292,44 +293,18 @@ class Link(ABC):
         if self._carrier:
             self._last_bytes, self._out = self._carrier.last_bytes(self._now, self._out), b""
         self._carrier = self._session = self.profile = None
-        self.native = self.stalled = self._stuck = False
+        self.native = False
+        self._health.session_ended()
         self._interval = self._heartbeat = PING_INTERVAL
         self._enter(Phase.RAW, math.inf)
         self.events.append(Detached(reason, failed, restarting))
 
     def _watch(self) -> None:
-        stalled = self._now >= self._heard + self._patience
-        if stalled != self.stalled:
-            self.stalled = stalled
-            text = f"{self._diagnosis()}; waiting" if stalled else "the line is back"
-            self.events.append(Health(not stalled, text))
-            self._recovered = self._now
-        if isinstance(carrier := self._carrier, ExtendedCarrier):
-            self._watch_progress(carrier)
-
-    def _watch_progress(self, carrier: ExtendedCarrier) -> None:
-        """Short signals may get through a line on which no data ever does."""
-        waited = self._now - max(carrier.waiting_since, self._recovered)
-        in_all = self._now - carrier.waiting_since
-        first_wait = self.options.attach_timeout + self.options.wire_time(SURVEY_BYTES)
-        hopeless = "no data gets through: the line is too noisy, or drops or rewrites too much"
-        if carrier.fault:
-            self._leave(f"the other side broke the protocol: {carrier.fault}", failed=True)
-        elif not carrier.proven and in_all > first_wait:
-            self._leave(hopeless, failed=True)
-        elif not self.stalled and (stuck := waited > STUCK_STALLS * self._patience) != self._stuck:
-            self._stuck = stuck
-            self.events.append(Health(not stuck, hopeless if stuck else "data gets through again"))
-
-    def _diagnosis(self) -> str:
-        noise = self.meters["bytes_received"] - self._bytes_when_heard
-        if noise > STRAY_BYTES:
-            return (
-                f"none of the last {noise} bytes made a good packet: the line is too noisy, "
-                "or the two ends differ in speed or parity "
-                "(a 7E1 end needs --data-bits 7 --parity even)"
-            )
-        return f"the {self.context.system.other.label} has gone silent"
+        self._health.watch_silence(self._now, self._heard, self._patience)
+        if isinstance(self._carrier, ExtendedCarrier) and (
+            fault := self._health.watch_progress(self._carrier, self._now, self._patience)
+        ):
+            self._leave(fault, failed=True)
 
     def _packets(self, data: bytes) -> bytes:
         """Handle packets until one changes how the rest must be read, and return that rest."""

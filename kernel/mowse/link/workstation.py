@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 
 from ..base.events import ConsoleText
 from ..base.messages import System
 from .carrier import FEW_ROUND_TRIPS, SEVEN_BITS, LinkOptions, Packet
 from .onlooker import Onlooker
 from .packets import CR, Ctl
-from .reboot import RebootWatch
+from .reboot import PromptWatch, RebootWatch
 from .session import CLASSIC, EXTENDED, MISMATCH, PROFILES, Link
 from .sifter import Sifter
 from .signals import GREETING, LONGEST, PATTERN, PREFIX, VERSION, Ping, Signal, SignalKind, matched
@@ -25,11 +24,6 @@ GOODBYES, GOODBYE_GAP = 8, 1.0  # outlasts the host's flush and its own goodbyes
 LAST_PACKET_WAIT = 20.0  # seconds; a 1987 host is slow, and a prompt ends it sooner
 OWN_HOST_QUIET = 1.0  # seconds; until then, another host's packet is a file's contents
 PROMPT_WAIT = 4.0  # seconds; two of a 0.1.0 host's pings, with time to spare
-PROMPT_BYTES = 200  # the longest prompt, with its colours
-_PROMPT = rb"((?:[ -~]|\x1b|\x07|\r)*[$#%>:] (?:\x1b\[[0-9;?]*[a-zA-Z])*)\Z"
-PROMPT = re.compile(rb"\n" + _PROMPT)
-# A cut can leave any bytes at the end of an extended frame, so there a line's start must be plain.
-SURE_PROMPT = re.compile(rb"(?:\r\n|\n\r|[a-z]{4}\n|\x01~[ -_]{12,}\n)(?!\^\])" + _PROMPT)
 
 
 class WorkstationLink(Link):
@@ -38,9 +32,7 @@ class WorkstationLink(Link):
         self._reboot = RebootWatch()
         self._onlooker = Onlooker(self.events.append, Sifter(self._show, self._eop))
         self._held = b""  # on a plain console, what may be the start of a packet
-        self._tail = b""  # the latest input, in case it is a prompt and the host has gone
-        self._shown = b""  # the latest text
-        self._last_input = math.inf  # when input came, until it has been looked at
+        self._prompt = PromptWatch()
         self._answer = b""
         self._reset_heard = self._spoke_first = self._text_seen = -math.inf
         self._host_spoke = False
@@ -56,18 +48,17 @@ class WorkstationLink(Link):
         if now >= self._reboot_due:
             self._end("the host has gone, and something else has the console", failed=True)
         if now >= self._prompt_due:
-            self._last_input = math.inf
-            pattern = SURE_PROMPT if self.profile == "extended" else PROMPT
-            if self._phase is not Phase.RAW and (prompt := pattern.search(self._tail)):
+            prompt = self._prompt.find(among_frames=self.profile == "extended")
+            if prompt and self._phase is not Phase.RAW:
                 self._end("the host is back at a prompt without having detached", failed=True)
-                if not self._shown.endswith(prompt[1]):
-                    self._show(b"\r\n" + prompt[1])
+                if not self._prompt.was_shown(prompt):
+                    self._show(b"\r\n" + prompt)
 
     def transmit(self, now: float) -> bytes:
         self._now = now
-        first = not self._invited and self._may_speak_first
+        first = self._spoke_first <= self._heard and self._may_speak_first
         out = super().transmit(now)
-        if out and first and self._spoke_first <= self._heard:
+        if out and first and self._carrier and (self._carrier.awaiting or not self._invited):
             self._spoke_first = now
         return out
 
@@ -119,17 +110,17 @@ class WorkstationLink(Link):
     def _prompt_due(self) -> float:
         """A prompt is followed by silence, and counts only when no packet has come for a while."""
         wait = 0 if self._phase is Phase.CLOSING else max(PROMPT_WAIT, 2 * self._interval)
-        return max(self._last_input + HOLD, self._heard + wait)
+        return max(self._prompt.due, self._heard + wait)
 
     def _on_bytes(self, data: bytes) -> None:
-        self._tail = (self._tail + data[-PROMPT_BYTES:])[-PROMPT_BYTES:]
-        self._last_input = self._now
+        self._prompt.saw_input(data, self._now)
 
     def _show(self, text: bytes) -> None:
         if text:
             self.events.append(ConsoleText(text))
         if text and self._phase is not Phase.RAW:
-            self._shown, self._text_seen = (self._shown + text)[-PROMPT_BYTES:], self._now
+            self._text_seen = self._now
+            self._prompt.saw_text(text)
             heartbeat = self._heartbeat if self.profile else self._signal_gap
             self._reboot.saw_text(text, self._heard, heartbeat, self._answer_time)
 
@@ -192,7 +183,7 @@ class WorkstationLink(Link):
         self._enter(Phase.CONFIRMING, PATIENCE)
 
     def _give_up(self) -> None:
-        self._end(f"the host began to attach, but {self._diagnosis()}", failed=True)
+        self._end(f"the host began to attach, but {self._health.diagnosis}", failed=True)
 
     def _confirm_and_open(self) -> None:
         self._emit(Ctl.RESET_CONFIRM)
