@@ -27,7 +27,7 @@ from .core.instances import Instance, Instances
 from .core.replies import Replies
 from .core.router import Router
 from .core.scheduler import Runner, Scheduler, Watchers
-from .link import BACKGROUND, FOREGROUND, LinkOptions, State, make_link
+from .link import BACKGROUND, FOREGROUND, LinkOptions, LinkState, make_link
 
 FAULTS_KEPT = 20
 DETACH_GRACE = 2.0  # seconds that a detach waits for what is queued
@@ -150,7 +150,7 @@ class Kernel:
 
     def attach(self, *, again: bool = False) -> None:
         """Call the other side. A workstation needs this only to pick up a 1987 host."""
-        if self.link.state is not State.RAW and not again:
+        if self.link.state is not LinkState.RAW and not again:
             raise AlreadyActive("the link is already up")
         self.link.start()
         self.runner.wake()
@@ -186,7 +186,7 @@ class Kernel:
     @property
     def plain_console(self) -> bool:
         """Whether the line is a plain console: no link is up, or on its way up or down."""
-        return self.link.state is State.RAW
+        return self.link.state is LinkState.RAW
 
     @property
     def link_up(self) -> bool:
@@ -197,6 +197,11 @@ class Kernel:
     def stalled(self) -> bool:
         """Whether the other side of the session has gone unheard for a while."""
         return self.link.stalled
+
+    @property
+    def unheard(self) -> bool:
+        """Whether the other side is overdue: a quicker sign than `stalled`, and a less sure one."""
+        return self.link.unheard
 
     @property
     def profile(self) -> str | None:

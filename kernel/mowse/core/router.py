@@ -18,7 +18,7 @@ from ..base.messages import (
     Minor,
     System,
 )
-from ..link import Link, State
+from ..link import Link, LinkState
 from .cat import Cat
 from .scheduler import Scheduler
 
@@ -67,7 +67,7 @@ class Router:
     def need_route(self, system: System) -> None:
         if system == self.system:
             return
-        if self._link.state is State.DETACHING:
+        if self._link.state is LinkState.DETACHING:
             raise DisconnectPending("the link is being detached")
         if not self._link.up:
             raise NotAttached()
