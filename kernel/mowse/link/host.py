@@ -8,7 +8,17 @@ from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Packet
 from .health import PARITY_ADVICE, STRAY_BYTES
 from .packets import Ctl
 from .session import CLASSIC, EXTENDED, LEAST_ANSWER_TIME, MISMATCH, PROFILES, Link
-from .signals import GREETING, HINT, PING_INTERVAL, QUARTERS, VERSION, Ping, Signal, SignalKind
+from .signals import (
+    GREETING,
+    HINT,
+    PING_INTERVAL,
+    QUARTERS,
+    VERSION,
+    WANTS_HEARTBEAT,
+    Ping,
+    Signal,
+    SignalKind,
+)
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
 RESCUE = b"\x18" * 5
@@ -37,6 +47,7 @@ class HostLink(Link):
     _give_up = math.inf
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
+    _least_heartbeat = HEARTBEAT
     _pinged = _last_input = _hinted = -math.inf
     _typed = b""
     _rescue_due = math.inf
@@ -139,6 +150,8 @@ class HostLink(Link):
         if version != VERSION or not agreed:
             self._leave(MISMATCH, failed=True)
             return
+        wanted = len(self._body) > 2 and self._body[2] & WANTS_HEARTBEAT
+        self._least_heartbeat = HEARTBEAT if wanted else PING_INTERVAL
         self._begin(profile, native=True)
         self._ping()
 
@@ -182,7 +195,9 @@ class HostLink(Link):
             return
         self._pinged, round_trip = self._now, self._carrier.round_trip
         self._interval = self._period(max(PING_INTERVAL, FEW_ROUND_TRIPS * round_trip))
-        self._heartbeat = self._period(max(HEARTBEAT, HEARTBEAT_ROUND_TRIPS * self._round_trip))
+        self._heartbeat = self._period(
+            max(self._least_heartbeat, HEARTBEAT_ROUND_TRIPS * self._round_trip)
+        )
         ping = Ping(self._interval, self._heartbeat, self._deserted)
         self._signal(SignalKind.PING, ping.encode())
         self._due = self._ping_due

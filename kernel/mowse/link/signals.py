@@ -14,6 +14,7 @@ from .carrier import SEVEN_BITS, Packet
 from .packets import check
 
 VERSION = 1
+WANTS_HEARTBEAT = 1  # a feature bit; quick pings would put off a 0.1.0 workstation's resends
 FLOOD = 16384  # no line with parity delivers this much at once
 GREETING = bytes((33, 32, 33, 32, 32))
 """The header of a FAIL between the two MOWSE majors, which the 1987 programs just acknowledge."""
@@ -35,7 +36,7 @@ PREFIX = re.compile(rb"\x01(?:[ -#V~][ -_\x00\x11\x13]{0,140})?\Z")
 
 class SignalKind(IntEnum):
     OFFER = 1  # host: lowest and highest version, profiles
-    ANSWER = 2  # workstation: version, profile
+    ANSWER = 2  # workstation: version, profile, features
     PING = 3  # host: see `Ping`
     PONG = 4
     STRANGER = 5  # workstation: I am not in this session

@@ -12,7 +12,18 @@ from .packets import CR, Ctl
 from .reboot import PromptWatch, RebootWatch
 from .session import CLASSIC, EXTENDED, MISMATCH, PROFILES, Link
 from .sifter import Sifter
-from .signals import GREETING, LONGEST, PATTERN, PREFIX, VERSION, Ping, Signal, SignalKind, matched
+from .signals import (
+    GREETING,
+    LONGEST,
+    PATTERN,
+    PREFIX,
+    VERSION,
+    WANTS_HEARTBEAT,
+    Ping,
+    Signal,
+    SignalKind,
+    matched,
+)
 from .steps import IN_SESSION, NOT_RAW, Local, Phase, Step, Table, table
 
 HOLD = 0.3  # seconds that the start of a possible packet is kept from the screen
@@ -216,7 +227,7 @@ class WorkstationLink(Link):
         self._onlooker.stop(self._now)
         lowest, highest, profiles = offer.body[:3]
         shared = profiles & PROFILES[self.options.profile] if lowest <= VERSION <= highest else 0
-        self._answer = bytes((VERSION, shared & EXTENDED or shared))
+        self._answer = bytes((VERSION, shared & EXTENDED or shared, WANTS_HEARTBEAT))
         self._carrier, self._session = None, offer.session
         self._sifter.surveying = bool(shared & EXTENDED)  # its first ping may get lost
         self._hear()

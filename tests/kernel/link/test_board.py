@@ -228,6 +228,18 @@ def test_a_cut_line_recovers_with_a_released_peer(old_link, profile, old):
         assert sim.run(lambda: sim.host.got[0] == data, 20)
 
 
+@pytest.mark.parametrize("old", [None, *System])
+def test_a_key_typed_in_a_short_cut_arrives_soon_after_it(old_link, old):
+    sim = with_old(old_link, old, "extended") if old else Sim().attach()
+    for end in sim.ends:
+        end.wire.cut()
+    sim.workstation.send(1, b"k")
+    sim.run(seconds=1.2)
+    for end in sim.ends:
+        end.wire.is_cut = False
+    assert sim.run(lambda: sim.host.got.get(1) == b"k", 4)
+
+
 @PROFILES
 def test_keys_do_not_wait_for_a_released_hosts_ping_unless_text_has_come(old_link, profile):
     sim = with_old(old_link, System.HOST, profile)
