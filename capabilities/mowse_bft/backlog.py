@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from mowse import PeerError, Refused, Right, StreamDamaged, printable
+from mowse_runtime.files import (
+    Tally,
+    settle,
+)
 
 from .jobs import CLASSIC, Claim, Job, Store, turn
-from .transfer import Tally, settle
-
-if TYPE_CHECKING:
-    from .capability import Bft
+from .peer import Calls
+from .progress import ProgressLines
+from .workplace import Workplace
 
 Carry = Callable[[Job, Claim, Tally], Awaitable[None]]
 
@@ -24,8 +27,9 @@ class Running(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, bft: Bft, line: str) -> None:
-        self._bft, self._line, self._side = bft, line, bft.kernel.system.label
+    def __init__(self, workplace: Workplace, lines: ProgressLines, calls: Calls, line: str) -> None:
+        self._node, self._disk, self._side = workplace.node, workplace.disk, workplace.side
+        self._lines, self._spawn, self._notify, self._line = lines, calls.spawn, calls.notify, line
         self._jobs: dict[str, Job] = {}
         self._held: set[str] = set()  # these wait for `recover`, or for the next attach
         self._running: dict[bool, Running] = {}
@@ -35,7 +39,7 @@ class Backlog:
 
     @property
     def store(self) -> Store:
-        return Store(self._bft.node.state_dir, self._side)
+        return Store(self._node.state_dir, self._side)
 
     def is_for_peer(self, job: Job) -> bool:
         if job.machine in ("", CLASSIC) and job.line != self._line:
@@ -43,7 +47,7 @@ class Backlog:
         return job.machine in ("", self.machine)
 
     async def _load(self) -> list[str]:
-        jobs, complaints = await self._bft.disk(self.store.load)
+        jobs, complaints = await self._disk(self.store.load)
         self._jobs = {job.id: job for job in jobs}
         return complaints
 
@@ -54,7 +58,7 @@ class Backlog:
 
     def status(self) -> str:
         running = "".join(f"; copying {it.job.ends[0]}" for it in self._running.values())
-        return f"{len(self._jobs)} queued{running if self._bft.node.granted(Right.READ) else ''}"
+        return f"{len(self._jobs)} queued{running if self._node.granted(Right.READ) else ''}"
 
     def stop(self) -> None:
         self._carry = None
@@ -63,7 +67,7 @@ class Backlog:
         """Take up the requests for this machine, and return their number."""
         async with self._changing:
             for complaint in await self._load():
-                self._bft.notify(f"BFT: {complaint}")
+                self._notify(f"BFT: {complaint}")
             adopted = [
                 job._replace(machine=self.machine)
                 for job in self._jobs.values()
@@ -72,7 +76,7 @@ class Backlog:
             ]
             if adopted:
                 try:
-                    await self._bft.disk(self.store.update, adopted)
+                    await self._disk(self.store.update, adopted)
                 except OSError as error:
                     raise Refused(
                         f"cannot write in {self.store.folder}: {error.strerror}"
@@ -85,7 +89,7 @@ class Backlog:
     async def add(self, jobs: list[Job]) -> list[Job]:
         async with self._changing:
             bound = [job._replace(machine=self.machine, line=self._line) for job in jobs]
-            added = await self._bft.disk(self.store.add, bound)
+            added = await self._disk(self.store.add, bound)
             self._jobs |= {job.id: job for job in added}
         self._kick()
         return added
@@ -99,23 +103,22 @@ class Backlog:
             )
             if self._carry and (job := min(ready, key=turn, default=None)):
                 tally = Tally()
-                task = self._bft.spawn(self._run(job, tally, self._carry))
+                task = self._spawn(self._run(job, tally, self._carry))
                 self._running[sending] = Running(job, tally, task)
                 task.add_done_callback(self._ended)
 
     def _ended(self, task: asyncio.Task[None]) -> None:
         self._running = {way: it for way, it in self._running.items() if it.task is not task}
-        if not self._bft.stopping:
-            self._kick()
+        self._kick()
 
     async def _run(self, job: Job, tally: Tally, carry: Carry) -> None:
-        claim, disk = Claim(self.store, job), self._bft.disk
+        claim, disk = Claim(self.store, job), self._disk
         self._held.add(job.id)
         try:
             if not await disk(claim.take):
                 return
             try:
-                async with self._bft.showing(tally, job.sending):
+                async with self._lines.showing(tally, job.sending):
                     await carry(job, claim, tally)
             except PeerError as error:
                 if not isinstance(error, Refused | StreamDamaged):
@@ -127,11 +130,11 @@ class Backlog:
                 self._jobs.pop(job.id, None)
             self._held.discard(job.id)
             if job.error:
-                self._bft.notify(f"BFT: {job.ends[0]} failed: {job.error}")
+                self._notify(f"BFT: {job.ends[0]} failed: {job.error}")
             elif job.notify:
-                self._bft.notify("BFT: Completed transfer of {} to {}.".format(*job.ends))
+                self._notify("BFT: Completed transfer of {} to {}.".format(*job.ends))
         except OSError as error:
-            self._bft.notify(f"BFT: cannot use the queue in {self.store.folder}: {error.strerror}")
+            self._notify(f"BFT: cannot use the queue in {self.store.folder}: {error.strerror}")
         finally:
             claim.release()
 
@@ -143,7 +146,7 @@ class Backlog:
             jobs, complaints = store.load()
             return [(job, store.started(job)) for job in jobs], complaints
 
-        found, complaints = await self._bft.disk(read)
+        found, complaints = await self._disk(read)
         rows = []
         for job, started in found:
             running = self._running.get(job.sending)
@@ -159,7 +162,7 @@ class Backlog:
 
     async def find(self, kind: str, word: str, cwd: str, peers_only: bool = False) -> Job | None:
         """A running request comes first. Among the others, the match must be unique."""
-        jobs = (await self._bft.disk(self.store.load))[0]
+        jobs = (await self._disk(self.store.load))[0]
         found = [job for job in jobs if job.is_named(kind, word, cwd)]
         found = [job for job in found if self.is_for_peer(job) or not peers_only]
         running = {it.job.id for it in self._running.values()}
@@ -178,9 +181,9 @@ class Backlog:
         claim = Claim(self.store, job)
         try:
             async with self._changing:
-                if not await self._bft.disk(claim.take):
+                if not await self._disk(claim.take):
                     raise Refused(f"{job.id} has finished, or another session is running it")
-                await self._bft.disk(self.store.remove, job)
+                await self._disk(self.store.remove, job)
                 self._jobs.pop(job.id, None)
         except OSError as error:
             raise Refused(f"cannot cancel {job.id}: {error.strerror}") from None

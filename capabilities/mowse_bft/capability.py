@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
-import itertools
 import os
-from collections.abc import AsyncIterator, Callable
 from typing import TYPE_CHECKING, Any
 
 from mowse import (
-    Address,
     Call,
     Capability,
     CatEntry,
     CopyTask,
     Message,
     MowseError,
-    NoSuchCapability,
-    NotAttached,
     PeerError,
     Refused,
+    Right,
     Route,
     Stream,
     System,
@@ -29,157 +24,168 @@ from mowse import (
     operation,
     stream_minor,
 )
-from mowse_runtime import Node, within
+from mowse_runtime import Node
+from mowse_runtime.files import reason_of, with_timeout
 
-from . import operations, remote, wire
+from . import control
 from .backlog import Backlog
-from .jobs import Job, machine_id
-from .native import Native
-from .places import Place, reason_of
+from .classic.fields import USER_REQUESTS, Op
+from .jobs import LastSeen, machine_id
+from .operations import Copying, Queueing
+from .peer import NAMES, Calls, Peer
+from .progress import ProgressLines
+from .records import BftMinor, Feature, Hello
+from .requests import CancelRequest, ListRequest, NoArguments, RecoverRequest, SubmitRequest
 from .settings import Settings
-from .transfer import Disk, Tally, settle
-from .units import Speed
+from .transfers import Transfers
+from .workplace import Workplace
 
 if TYPE_CHECKING:
     from .classic.host import Host
     from .classic.pc import Pc
 
-TICK = 0.25
-PATIENCE = 60.0  # for the other half to load, and to say who it is
-SHUT_DOWN = 68
-
 
 class Bft(Capability):
+    """It joins the parts, and passes on what happens to it."""
+
     name = "bft"
     aliases = ("bft", "bft_load")
     resident = True
 
     @classmethod
     def name_on(cls, system: System) -> str:
-        return "bft_main_" if system is System.HOST else "BFT"
+        return NAMES[system]
 
     def on_start(self) -> None:
-        self.stopping = False
-        self.disk = Disk(self.node)
-        self.settings = self.node.settings(Settings)
-        self.newline = b"\r\n" if self.settings.newline == "crlf" else b"\n"
-        self.native = Native(self)
-        self.backlog = Backlog(self, Node.of(self).line.url)
-        self.peer_root = ""
-        self._greeted = self._welcomed = False
-        self._classic: Pc | Host | None = None
-        self._changed = asyncio.Event()
-        self._keys = itertools.count(1)
+        kernel, node, line = self.kernel, self.node, Node.of(self).line.url
+        self._settings = node.settings(Settings)
+        newline = b"\r\n" if self._settings.newline == "crlf" else b"\n"
+        calls = self._calls = Calls(
+            self.send,
+            self.drain,
+            self.open_stream,
+            self.execute_command,
+            self.disconnect_request,
+            self.spawn,
+            self.notify,
+        )
+        place = self._workplace = Workplace(node, kernel.system.label, newline)
+        lines = self._lines = ProgressLines(node.progress)
+        self._last_seen = LastSeen(lambda: node.state_dir, place.disk, place.side, line)
+        peer = self._peer = Peer(kernel, calls, self._last_seen)
+        self._transfers = Transfers(peer, place, lines)
+        self._backlog = Backlog(place, lines, calls, line)
+        wait_attached = Node.of(self).wait_attached
+        self._copying = Copying(
+            kernel, peer, place, self._transfers, lines, self._classic, wait_attached
+        )
+        self._queueing = Queueing(kernel, peer, place, self._backlog, self._classic)
+        self._welcomed = False
+        self._role: Pc | Host | None = None
 
     def on_stop(self) -> None:
-        self.stopping = True
+        self._transfers.stopping = True
+        self._backlog.stop()
 
     def on_status(self, message: Message) -> str:
-        return self.backlog.status()
+        return self._backlog.status()
 
     # The other half
 
-    def peer(self) -> Address | None:
-        with contextlib.suppress(NoSuchCapability):
-            return self.find_number(self.name_on(self.kernel.system.other))
-        return None
-
-    def need_peer(self) -> Address:
-        if not self.kernel.attached:
-            raise NotAttached()
-        return self.find_number(self.name_on(self.kernel.system.other))
-
-    async def reach(self) -> Address:
-        """Find the other half, loading it if need be."""
-        if self.kernel.attached and not self.peer():
-            on_host = self.kernel.system is System.HOST
-            loaded = self.execute_command("bft_load" if on_host else "bft_main_")
-            if self.kernel.native:
-                await loaded
-            else:  # its answer means nothing
-                await self._until(self.peer)
-                loaded.cancel()
-            if self.kernel.attached and not self.peer():
-                raise NoSuchCapability(
-                    f"BFT did not load on the {self.kernel.system.other.label}: "
-                    "run `mowse bft load` there, or check `mowse plugins`"
-                )
-        return self.need_peer()
-
-    async def greeted(self) -> None:
-        """Wait until we know which machine the other side is."""
-        await self._until(lambda: self._greeted)
-        if not self._greeted:
-            raise NotAttached("the other side's BFT has not answered: see `mowse status`")
-
-    async def _until(self, condition: Callable[[], object]) -> None:
-        async def wait() -> None:
-            while self.kernel.attached and not condition():
-                self._changed.clear()
-                await self._changed.wait()
-
-        with contextlib.suppress(asyncio.TimeoutError):
-            await within(wait(), PATIENCE)
-
     def on_attach(self) -> None:
-        if self.kernel.attached and not self._welcomed and (peer := self.peer()):
+        if self.kernel.attached and not self._welcomed and (address := self._peer.address):
             self._welcomed = True
             if self.kernel.native:
-                self.spawn(self._greet(peer))
+                self.spawn(self._greet())
             else:
-                self.classic()
+                self._classic()
+                self.spawn(self._last_seen.remember(address.major))
 
     def on_detach(self) -> None:
-        self._greeted = self._welcomed = False
-        self.backlog.stop()
-        if self._classic:
-            self._classic.close()
-        self._classic = None
-        self._changed.set()
+        self._welcomed = False
+        self._backlog.stop()
+        if self._role:
+            self._role.close()
+        self._role = None
+        self._peer.heard(None)
 
     def on_cat_change(self, entry: CatEntry, present: bool) -> None:
-        other = self.kernel.system.other
-        if entry.address.system is other and entry.name == self.name_on(other):
-            (self.on_attach if present else self.on_detach)()
-            self._changed.set()
+        other = self._peer.system
+        if entry.address.system is not other or entry.name != NAMES[other]:
+            return
+        if present:
+            self.on_attach()
+            self._peer.heard(self._peer.hello)
+            return
+        self.on_detach()
+        if not self.kernel.native:
+            self.spawn(self._last_seen.remember(0))
 
-    async def _greet(self, peer: Address) -> None:
-        session = self.kernel.session
+    async def _greet(self) -> None:
+        node, session = self.node, self.kernel.session
         try:
-            machine = await self.disk(lambda: machine_id(self.node.state_dir))
+            machine = await self._workplace.disk(lambda: machine_id(node.state_dir))
         except (OSError, MowseError):  # with no state to keep, there is nothing to resume
             machine = os.urandom(16).hex()
+        features = Feature.SIGN | Feature.BASIS | Feature.TEXT
+        features |= Feature.ADD if node.granted(Right.READ) else 0
         if session == self.kernel.session:
-            root = "" if self.node.confined else str(self.node.root)
-            self.send(peer, wire.HELLO, wire.Hello(machine, root).encode())
+            hello = Hello(machine, "" if node.confined else str(node.root), features)
+            self._peer.send(BftMinor.HELLO, hello.encode())
 
-    @minor(wire.HELLO)
+    @minor(BftMinor.HELLO)
     async def _hello(self, message: Message) -> None:
-        if not self.kernel.native or message.source != self.peer():
-            self.on_unknown(message)
+        if not self._is_from_mowse(message):
             return
-        machine, self.peer_root = wire.Hello.decode(message.data)
-        starting = self.backlog.start(machine, self.native.carry)
-        self._greeted = True
-        self._changed.set()
+        hello = Hello.decode(message.data)
+        starting = self._backlog.start(hello.machine, self._transfers.carry)
+        self._peer.heard(hello)
         try:
             await starting
         except (OSError, MowseError) as error:
             self.notify(f"BFT: cannot use the queue: {reason_of(error)}")
 
-    def classic(self) -> Pc | Host:
+    @minor(BftMinor.STOP)
+    async def _stop_reading(self, message: Message) -> None:
+        if self._is_from_mowse(message):
+            await self._transfers.stop_reading(message.data)
+
+    def _is_from_mowse(self, message: Message) -> bool:
+        """If it is not, our own minor is as unknown as any other."""
+        if self.kernel.native and message.source == self._peer.address:
+            return True
+        self.on_unknown(message)
+        return False
+
+    def _classic(self) -> Pc | Host:
         """Our role with a 1987 program."""
-        if self._classic is None:
+        if self._role is None:
             from .classic.host import Host
             from .classic.pc import Pc
 
-            self._classic = (Host if self.kernel.system is System.HOST else Pc)(self)
-        return self._classic
+            parts = self._peer, self._workplace, self._calls, self._unload_both
+            if self.kernel.system is System.HOST:
+                self._role = Host(*parts, self._backlog)
+            else:
+                self._role = Pc(*parts, self._lines, self._settings)
+        return self._role
 
     def on_unknown(self, message: Message) -> None:
-        if self.kernel.native or message.source.system is self.kernel.system or not self.peer():
+        is_classic = not self.kernel.native and message.source.system is self._peer.system
+        if is_classic and self._peer.address:
+            self._classic().receive(message)
+        elif is_classic and message.minor in USER_REQUESTS:
+            self.spawn(self._receive_once_loaded(message))
+        else:
             raise Refused(f"BFT has no minor {message.minor} for this sender")
-        self.classic().receive(message)
+
+    async def _receive_once_loaded(self, message: Message) -> None:
+        """The PC's user asks for something, so the PC takes its BFT to be loaded."""
+        try:
+            await self._peer.reach()
+            self._classic().receive(message)
+        except PeerError as error:
+            self.notify(f"BFT: {error}")
 
     def on_connect(self, message: Message) -> bool:
         return False
@@ -188,127 +194,74 @@ class Bft(Capability):
         self.disconnect_response(message.source, True)
         self.destroy_instance()
 
-    async def unload(self) -> None:
-        """Stop both halves. The queue stays on disk."""
-        self.stopping = True
-        self.backlog.stop()
+    async def _unload_both(self) -> None:
+        """The queue stays on disk."""
+        self.on_stop()
         try:
-            if peer := self.peer():
+            if address := self._peer.address:
                 if not self.kernel.native:
                     self.notify("BFT: BFT is shutting down.")
                 with contextlib.suppress(PeerError):
-                    await self.disconnect_request(peer)
+                    await self.disconnect_request(address)
         finally:
             self.call_later(0, self.destroy_instance)
 
-    # For transfers
+    # Streams
 
-    def place(self, ours: bool) -> Place:
-        """Paths that our own user names are free. The other side's may be confined."""
-        confined = self.node.confined and not ours
-        return Place(str(self.node.root), confined, self.kernel.system.label)
+    @stream_minor(BftMinor.FILES)
+    async def _serve_files(self, stream: Stream) -> None:
+        await self._transfers.serve(stream)
 
-    async def expanded(self, jobs: list[Job]) -> tuple[list[Job], list[str]]:
-        """A job for each match of a star name on this side, and the sources that are missing."""
-        made: list[Job] = []
-        problems: list[str] = []
+    @stream_minor(BftMinor.COMMAND)
+    async def _obey(self, stream: Stream) -> None:
+        await self._transfers.obey(stream)
 
-        def expand(job: Job) -> None:
-            place, paths = self.place(ours=not job.theirs), []
-            try:
-                paths = place.expand(job.here)
-            except OSError as error:
-                problems.append(place.problem("read", job.here, error))
-            for path in paths:
-                try:
-                    place.check(path, job.recursive)
-                    made.append(job._replace(here=path))
-                except OSError as error:
-                    problems.append(place.problem("read", path, error))
+    @stream_minor(BftMinor.PUSH)
+    async def _serve_push(self, stream: Stream) -> None:
+        await self._transfers.serve_version_1(stream, sending=False)
 
-        for job in jobs:
-            if job.sending:
-                await self.disk(expand, job)
-            else:
-                made.append(job)
-        return made, problems
+    @stream_minor(BftMinor.PULL)
+    async def _serve_pull(self, stream: Stream) -> None:
+        await self._transfers.serve_version_1(stream, sending=True)
 
-    @contextlib.asynccontextmanager
-    async def showing(
-        self, tally: Tally, sending: bool, call: Call | None = None
-    ) -> AsyncIterator[None]:
-        """Publish a transfer's progress while it lasts."""
-        key, clock = f"bft {next(self._keys)}", asyncio.get_running_loop().time
-        speed, shown = Speed(), ""
-
-        async def tick() -> None:
-            nonlocal shown
-            while True:
-                await asyncio.sleep(TICK)
-                if tally.path:
-                    speed.note(clock(), tally.done)
-                    name = tally.path.rpartition("/")[2]
-                    text = speed.summary(tally.done, tally.total)
-                    if (text := f"{'sending' if sending else 'receiving'} {name} {text}") != shown:
-                        self.node.progress(key, shown := text)
-                    if call:
-                        await call.send(tally.progress())
-
-        ticking = asyncio.ensure_future(tick())
-        try:
-            yield
-        finally:
-            ticking.cancel()
-            if shown:
-                self.node.progress(key, "")
-            await settle(ticking)
-
-    @stream_minor(wire.PUSH)
-    async def _pushed(self, stream: Stream) -> None:
-        await self.native.serve(stream, sending=False)
-
-    @stream_minor(wire.PULL)
-    async def _pulled(self, stream: Stream) -> None:
-        await self.native.serve(stream, sending=True)
-
-    @stream_minor(wire.CONTROL)
-    async def _controlled(self, stream: Stream) -> None:
-        await remote.serve(self, stream)
+    @stream_minor(BftMinor.CONTROL)
+    async def _serve_control(self, stream: Stream) -> None:
+        await control.serve(stream, self._peer, self._backlog, self.node)
 
     # Operations
 
-    @operation("bft.copy")
-    async def _copy_by_any_route(self, call: Call) -> Any:
+    @operation("bft.copy", CopyTask)
+    async def _copy_by_any_route(self, call: Call, task: CopyTask) -> Any:
         return await self.node.perform(CopyTask.operation, call)
 
     @offer(CopyTask, Route.LINK)
     async def _copy(self, call: Call, task: CopyTask) -> Any:
-        return await operations.copy(self, call, task)
+        return await with_timeout(task, self._copying.copy(call, task))
 
-    @operation("bft.submit")
-    async def _submit(self, call: Call) -> Any:
-        return await operations.submit(self, call)
+    @operation("bft.submit", SubmitRequest)
+    async def _submit(self, call: Call, request: SubmitRequest) -> Any:
+        return await self._queueing.submit(call, request)
 
-    @operation("bft.list")
-    async def _list(self, call: Call) -> Any:
-        return await operations.listing(self, call)
+    @operation("bft.list", ListRequest)
+    async def _list(self, call: Call, request: ListRequest) -> Any:
+        return await self._queueing.listing(call, request.failed)
 
-    @operation("bft.cancel")
-    async def _cancel(self, call: Call) -> None:
-        await operations.cancel(self, call)
+    @operation("bft.cancel", CancelRequest)
+    async def _cancel(self, call: Call, request: CancelRequest) -> None:
+        await self._queueing.cancel(request)
 
-    @operation("bft.recover")
-    async def _recover(self, call: Call) -> Any:
-        return await operations.recover(self, call)
+    @operation("bft.recover", RecoverRequest)
+    async def _recover(self, call: Call, request: RecoverRequest) -> Any:
+        return await self._queueing.recover(request.adopt)
 
-    @operation("bft.load")
-    async def _load(self, call: Call) -> None:
-        await self.reach()
+    @operation("bft.load", NoArguments)
+    async def _load(self, call: Call, request: NoArguments) -> None:
+        await self._peer.reach()
 
-    @operation("bft.unload")
-    async def _unload(self, call: Call) -> None:
-        peer = self.peer()
-        if peer and not self.kernel.native and self.kernel.system is System.WORKSTATION:
-            self.send(peer, SHUT_DOWN)  # the host then disconnects us
+    @operation("bft.unload", NoArguments)
+    async def _unload(self, call: Call, request: NoArguments) -> None:
+        kernel = self.kernel
+        if self._peer.address and not kernel.native and kernel.system is System.WORKSTATION:
+            self._peer.send(Op.SHUT_DOWN)  # the host then disconnects us
         else:
-            await self.unload()
+            await self._unload_both()

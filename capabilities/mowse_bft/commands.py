@@ -16,6 +16,7 @@ from mowse import MowseError, NotAttached, UsageError, printable
 from mowse_runtime import Client, session_options, state_dir
 
 from .jobs import Store, last_part
+from .units import counted
 
 SIDES = ("workstation", "host")
 KEYS = {
@@ -216,16 +217,20 @@ def _rows(session: str | None, failed: bool) -> list[dict[str, Any]]:
     return rows
 
 
+def _colon(path: str) -> str:
+    return ":" if path.startswith(":") else ""
+
+
 def _described(row: dict[str, Any], long: bool) -> str:
     state = row["state"]
     if row["total"]:
         state += f" {min(100, 100 * row['done'] // row['total'])}%"
     source, destination = (
-        path if long else ":" * path.startswith(":") + last_part(path.removeprefix(":"))
+        path if long else _colon(path) + last_part(path.removeprefix(":"))
         for path in (row["source"], row["destination"])
     )
     if not long and destination.removeprefix(":") in ("", "==="):
-        destination = ":" * destination.startswith(":") + source.removeprefix(":")
+        destination = _colon(destination) + source.removeprefix(":")
     line = f"{row['id']}  {row['side']:11}  {row['direction']}  {row['priority']}  {state:12}"
     if long:
         when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(row["queued"] % (1 << 34)))
@@ -303,7 +308,7 @@ def recover(adopt: bool, session: str | None) -> None:
     """
     count = Client(session).invoke("bft.recover", {"adopt": adopt})
     if count is not None:
-        click.echo(f"{count} request{'s' * (count != 1)} in the queue", err=True)
+        click.echo(f"{counted(count, 'request')} in the queue", err=True)
 
 
 @bft.command()

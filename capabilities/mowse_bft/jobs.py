@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
-import fcntl
 import hashlib
 import json
 import os
@@ -11,14 +11,19 @@ import posixpath
 import re
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mowse import Refused
-
-from .landing import Landing, sync
-from .places import FOLDER, closing, reason_of
+from mowse import MowseError, Refused
+from mowse_runtime import lock_file
+from mowse_runtime.files import (
+    Landing,
+    Worker,
+    closing_fd,
+    reason_of,
+    sync_file,
+)
 
 FORMAT = 1
 MAX_JOBS = 10_000
@@ -125,7 +130,7 @@ def machine_id(state: Path) -> str:
     path, system = state / "bft" / "machine", b""
     if not path.exists():
         path.parent.mkdir(mode=0o700, exist_ok=True)
-        with closing(os.open(path.parent, FOLDER)) as folder:
+        with closing_fd(os.open(path.parent, os.O_RDONLY)) as folder:
             spare = f"machine.{os.urandom(4).hex()}"
             _write(folder, spare, f"{FORMAT} {os.urandom(16).hex()}\n".encode(), True)
             try:
@@ -134,10 +139,40 @@ def machine_id(state: Path) -> str:
                 if not path.exists():
                     os.rename(path.with_name(spare), path)
             path.with_name(spare).unlink(missing_ok=True)
-            sync(folder)
+            sync_file(folder)
     with contextlib.suppress(OSError):
         system = Path("/etc/machine-id").read_bytes()
     return hashlib.sha256(path.read_bytes() + system).hexdigest()[:32]
+
+
+class LastSeen:
+    """The major of a 1987 program's BFT on a line, kept in case this side is killed."""
+
+    def __init__(self, state: Callable[[], Path], disk: Worker, side: str, line: str) -> None:
+        self._state, self._disk, self._turn = state, disk, asyncio.Lock()
+        self._name = f"{side}-{zlib.crc32(os.fsencode(line)):08x}.major"
+
+    async def remember(self, major: int) -> None:
+        """0 stands for none."""
+
+        def write() -> None:
+            (folder := self._state() / "bft").mkdir(mode=0o700, exist_ok=True)
+            with closing_fd(os.open(folder, os.O_RDONLY)) as fd:
+                _write(fd, self._name, f"{FORMAT} {major}\n".encode(), True)
+
+        async with self._turn:
+            with contextlib.suppress(OSError, MowseError):
+                await self._disk(write)
+
+    async def recall(self) -> int:
+        def read() -> int:
+            version, major = map(int, (self._state() / "bft" / self._name).read_text().split())
+            return major if version == FORMAT else 0
+
+        async with self._turn:
+            with contextlib.suppress(OSError, MowseError, ValueError):
+                return await self._disk(read)
+        return 0
 
 
 class Store:
@@ -150,11 +185,11 @@ class Store:
         if not self.folder.is_dir():
             for folder in (self.folder.parent, self.folder):
                 folder.mkdir(mode=0o700, exist_ok=True)
-                with closing(os.open(folder.parent, os.O_RDONLY)) as parent:
-                    sync(parent)
-        return closing(os.open(self.folder, os.O_RDONLY))
+                with closing_fd(os.open(folder.parent, os.O_RDONLY)) as parent:
+                    sync_file(parent)
+        return closing_fd(os.open(self.folder, os.O_RDONLY))
 
-    def _path(self, job: Job, suffix: str) -> Path:
+    def path_of(self, job: Job, suffix: str) -> Path:
         return self.folder / f"{job.id}.{suffix}"
 
     def load(self, suffix: str = "json") -> tuple[list[Job], list[str]]:
@@ -198,10 +233,10 @@ class Store:
                     taken.add(name)
                     added.append(job._replace(id=name, queued=now + place))
                     _write(folder, f"{name}.json", encode(added[-1]), False)
-                sync(folder)
+                sync_file(folder)
         except OSError as error:
             for job in added:
-                self._path(job, "json").unlink(missing_ok=True)
+                self.path_of(job, "json").unlink(missing_ok=True)
             raise Refused(f"cannot write the queue in {self.folder}: {error.strerror}") from None
         return added
 
@@ -209,7 +244,7 @@ class Store:
         with self._open() as folder:
             for job in jobs:
                 _write(folder, f"{job.id}.json", encode(job), True)
-            sync(folder)
+            sync_file(folder)
 
     def remove(self, job: Job) -> None:
         """A request with an error is kept among the last few failures."""
@@ -221,11 +256,11 @@ class Store:
                     for old in failed[:-FAILURES_KEPT]:
                         old.unlink()
             for suffix in ("json", "run"):
-                self._path(job, suffix).unlink(missing_ok=True)
-            sync(folder)
+                self.path_of(job, suffix).unlink(missing_ok=True)
+            sync_file(folder)
 
     def started(self, job: Job) -> bool:
-        return self._path(job, "run").exists()
+        return self.path_of(job, "run").exists()
 
 
 class Claim:
@@ -238,14 +273,12 @@ class Claim:
 
     def take(self) -> bool:
         """False if another session has the request, or has finished it."""
-        path = self._store._path(self._job, "run")
+        path = self._store.path_of(self._job, "run")
         self.again = path.exists()
         self._fd = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
-        try:
-            fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not lock_file(self._fd):
             return False
-        if not self._store._path(self._job, "json").exists():
+        if not self._store.path_of(self._job, "json").exists():
             path.unlink(missing_ok=True)
             return False
         self.memo = os.read(self._fd, 200)

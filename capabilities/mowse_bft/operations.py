@@ -3,74 +3,32 @@
 from __future__ import annotations
 
 import posixpath
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Awaitable, Callable
+from typing import Any, Protocol
 
-from mowse import (
-    Call,
-    CopyTask,
-    MowseError,
-    NotAttached,
-    PeerError,
-    System,
-    Unsupported,
-)
-from mowse_runtime import Node
+from mowse import Call, CopyTask, Kernel, MowseError, NotAttached, PeerError, System, Unsupported
+from mowse_runtime.files import CopyOrder, Tally, entry_name, near_files, order_of, reporting
 
-from . import arguments, remote
+from . import control
+from .backlog import Backlog
 from .jobs import CLASSIC, Job
-from .transfer import Tally
-from .wire import Option, Request
+from .peer import Peer
+from .progress import ProgressLines
+from .requests import CancelRequest, SubmitRequest
+from .transfers import Transfers
+from .workplace import Workplace
 
-if TYPE_CHECKING:
-    from .capability import Bft
-
-NEGOTIATION = 30.0
-
-
-async def _conclude(call: Call, problems: list[str], complaint: str) -> None:
-    for problem in problems[1:]:
-        await call.send({"note": problem})
-    if complaint:
-        raise MowseError(complaint)
+NEGOTIATION_TIMEOUT = 30.0  # seconds that a copy waits for a link which is on its way up
 
 
-async def copy(bft: Bft, call: Call, task: CopyTask) -> Any:
-    sending, request = arguments.of_copy(task, str(bft.node.root))
-    kernel, node, tally = bft.kernel, Node.of(bft), Tally()
-    if not kernel.plain_console:
-        await node.wait_attached(NEGOTIATION)
-    await bft.reach()
-    theirs = task.confined  # the other side chose this side's paths
-    async with bft.showing(tally, sending, call):
-        if not kernel.native:
-            await _copy_classic(bft, sending, request, theirs, tally)
-        else:
-            try:
-                await bft.native.run(bft.place(ours=not theirs), sending, request, tally)
-            except NotAttached as error:
-                raise NotAttached(f"{error}; repeat the command to resume") from None
-    await _conclude(call, tally.problems, tally.complaint())
-    size = max(tally.done, tally.total)
-    await call.send({"path": tally.path, "done": size, "total": size})
-    return tally.result()
+class ClassicRole(Protocol):
+    """What we are to a 1987 program: its PC, or its host."""
 
-
-async def _copy_classic(
-    bft: Bft, sending: bool, request: Request, theirs: bool, tally: Tally
-) -> None:
-    destination, no_clobber = request.destination, Option.NO_CLOBBER in request.options
-    if Option.MANY in request.options and destination:
-        separator = "/" if not sending else ">" if bft.kernel.system is System.WORKSTATION else "\\"
-        destination = destination.removesuffix(separator) + separator
-    for source in request.sources:
-        here, there = (source, destination or "===") if sending else (destination, source)
-        job = Job(sending, here, there, no_clobber=no_clobber, theirs=theirs)
-        _check_classic(job._replace(recursive=Option.RECURSIVE in request.options))
-        jobs, problems = await bft.expanded([job])
-        for problem in problems:
-            tally.fail(problem)
-        for each in jobs:
-            await bft.classic().copy(each, tally)
+    async def submit(self, job: Job) -> list[Job]: ...
+    async def copy(self, job: Job, tally: Tally) -> None: ...
+    async def cancel(self, kind: str, word: str, cwd: str) -> None: ...
+    async def recover(self) -> None: ...
 
 
 def _check_classic(job: Job) -> None:
@@ -78,32 +36,157 @@ def _check_classic(job: Job) -> None:
         raise Unsupported("a 1987 program cannot copy folders (-r), or refuse to overwrite (-n)")
 
 
-async def submit(bft: Bft, call: Call) -> list[dict[str, Any]]:
-    """Queue the pairs. Those with a missing source fail now, and the rest go ahead."""
-    wanted = arguments.of_submit(call.args, str(bft.node.root))
-    jobs, problems = await bft.expanded(wanted)
-    added: list[Job] = []
-    if bft.kernel.attached:
-        await bft.reach()
-    if bft.kernel.attached and not bft.kernel.native:
-        for job in jobs:
-            _check_classic(job)
-        for job in jobs:
+class Copying:
+    """`mowse cp` over the link."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        peer: Peer,
+        workplace: Workplace,
+        transfers: Transfers,
+        lines: ProgressLines,
+        classic: Callable[[], ClassicRole],
+        wait_attached: Callable[[float], Awaitable[object]],
+    ) -> None:
+        self._kernel, self._peer, self._workplace = kernel, peer, workplace
+        self._transfers, self._lines = transfers, lines
+        self._classic, self._wait_attached = classic, wait_attached
+
+    async def copy(self, call: Call, task: CopyTask) -> dict[str, int]:
+        place, tally = self._workplace, Tally()
+        order = order_of(task, place.root)
+        if not self._kernel.plain_console:
+            await self._wait_attached(NEGOTIATION_TIMEOUT)
+        await self._peer.reach()
+        async with reporting(call, tally), self._lines.showing(tally, task.sending):
+            if not self._kernel.native:
+                await self._copy_classic(order, task.sending, task.confined, tally)
+            else:
+                near, ours = near_files(task, call, place.node, place.side), not task.confined
+                try:
+                    await self._transfers.run(order, task.sending, tally, near=near, ours=ours)
+                except NotAttached as error:
+                    raise NotAttached(f"{error}; repeat the command to resume") from None
+        return tally.result()
+
+    async def _copy_classic(
+        self, order: CopyOrder, sending: bool, theirs: bool, tally: Tally
+    ) -> None:
+        if order.piped or order.in_place:
+            raise Unsupported("a 1987 program can copy neither streams such as - nor in place")
+        destination, names = order.destination, set[str]()
+        if len(order.sources) > 1 and destination:
+            separator = "/" if not sending else ">" if self._peer.system is System.HOST else "\\"
+            destination = destination.removesuffix(separator) + separator
+        for source in order.sources:
+            here, there = (source, destination or "===") if sending else (destination, source)
+            job = Job(sending, here, there, no_clobber=order.no_clobber, theirs=theirs)
+            _check_classic(job._replace(recursive=order.recursive))
+            if (name := entry_name(re.split(r"[<>\\]", source)[-1])) in names:
+                tally.fail(f"cannot copy {source}: this transfer has written that name already")
+                continue
+            names.add(name)
+            jobs, problems = await self._workplace.expanded([job])
+            for problem in problems:
+                tally.fail(problem)
+            for each in jobs:
+                await self._classic().copy(each, tally)
+
+
+class Queueing:
+    """`mowse bft`."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        peer: Peer,
+        workplace: Workplace,
+        backlog: Backlog,
+        classic: Callable[[], ClassicRole],
+    ) -> None:
+        self._kernel, self._peer, self._workplace = kernel, peer, workplace
+        self._backlog, self._classic = backlog, classic
+
+    @property
+    def _as_pc(self) -> bool:
+        kernel = self._kernel
+        return kernel.attached and not kernel.native and kernel.system is System.WORKSTATION
+
+    async def submit(self, call: Call, request: SubmitRequest) -> list[dict[str, Any]]:
+        """Queue the pairs. Those with a missing source fail now, and the rest go ahead."""
+        kernel, place = self._kernel, self._workplace
+        jobs, problems = await place.expanded(request.jobs(place.root))
+        added: list[Job] = []
+        if kernel.attached:
+            await self._peer.reach()
+        if kernel.attached and not kernel.native:
+            for job in jobs:
+                _check_classic(job)
+            for job in jobs:
+                try:
+                    added += await self._classic().submit(job)
+                except PeerError as error:
+                    problems.append(str(error))
+        elif self._backlog.machine == CLASSIC:
+            raise NotAttached("a 1987 program takes requests only while it is attached")
+        else:
+            if kernel.attached:
+                await self._peer.greeted()
+            added = await self._backlog.add([_anchored(job, self._peer.root) for job in jobs])
+        rows = [job.row(place.side, "waiting") for job in added]
+        for row in rows:
+            await call.send({"queued": row})
+        for problem in problems[1:]:
+            await call.send({"note": problem})
+        if problems:
+            raise MowseError(problems[0])
+        return rows
+
+    async def listing(self, call: Call, failed: bool) -> list[dict[str, Any]]:
+        kernel, place, store = self._kernel, self._workplace, self._backlog.store
+        if failed:
+            jobs = (await place.disk(store.load, "failed"))[0]
+            return [job.row(place.side, "failed") for job in jobs]
+        if self._as_pc:
+            raise Unsupported("a 1987 host keeps the queue: type `bft list` there")
+        earlier, other = await place.disk(store.set_aside), self._peer.system.label
+        rows, notes = await self._backlog.rows()
+        notes += [f"a damaged queue file was set aside: {path}" for path in earlier]
+        if self._peer.address and kernel.attached and kernel.native and not kernel.stalled:
             try:
-                added += await bft.classic().submit(job)
+                theirs, more = await control.ask(self._peer, "list")
             except PeerError as error:
-                problems.append(str(error))
-    elif bft.backlog.machine == CLASSIC:
-        raise NotAttached("a 1987 program takes requests only while it is attached")
-    else:
-        if bft.kernel.attached:
-            await bft.greeted()
-        added = await bft.backlog.add([_anchored(job, bft.peer_root) for job in jobs])
-    rows = [job.row(bft.kernel.system.label, "waiting") for job in added]
-    for row in rows:
-        await call.send({"queued": row})
-    await _conclude(call, problems, "".join(problems[:1]))
-    return rows
+                notes.append(f"the {other}'s own requests are not shown: {error}")
+            else:
+                rows += theirs
+                if more:
+                    notes.append(f"the {other} has {more} more: list them there")
+        for note in notes:
+            await call.send({"note": note})
+        return rows
+
+    async def cancel(self, request: CancelRequest) -> None:
+        words = request.kind, request.name, request.cwd or self._workplace.root
+        peer = self._peer
+        if job := await self._backlog.find(*words):
+            await self._backlog.cancel(job)
+        elif peer.address and self._as_pc:
+            await self._classic().cancel(*words)
+        elif not (
+            peer.address and self._kernel.native and (await control.ask(peer, "cancel", *words))[1]
+        ):
+            raise MowseError(f"no request fits {request.name}: see `mowse bft list`")
+
+    async def recover(self, adopt: bool) -> int | None:
+        """The number of requests taken up, which a 1987 program does not tell."""
+        await self._peer.reach()
+        if not self._kernel.native:
+            await self._classic().recover()
+            return None
+        await self._peer.greeted()
+        ours = await self._backlog.recover(adopt=adopt)
+        return ours + (await control.ask(self._peer, "recover"))[1]
 
 
 def _anchored(job: Job, root: str) -> Job:
@@ -112,51 +195,3 @@ def _anchored(job: Job, root: str) -> Job:
         return job
     contents = "." if not (job.there or job.sending) else ""
     return job._replace(there=posixpath.join(root, job.there or contents))
-
-
-async def listing(bft: Bft, call: Call) -> list[dict[str, Any]]:
-    kernel, store = bft.kernel, bft.backlog.store
-    if call.args.get("failed"):
-        failed = (await bft.disk(store.load, "failed"))[0]
-        return [job.row(kernel.system.label, "failed") for job in failed]
-    if kernel.attached and not kernel.native and kernel.system is System.WORKSTATION:
-        raise Unsupported("a 1987 host keeps the queue: type `bft list` there")
-    earlier = await bft.disk(store.set_aside)
-    rows, notes = await bft.backlog.rows()
-    notes += [f"a damaged queue file was set aside: {path}" for path in earlier]
-    if (peer := bft.peer()) and kernel.attached and kernel.native and not kernel.stalled:
-        try:
-            theirs, more = await remote.ask(bft, peer, "list")
-        except PeerError as error:
-            notes.append(f"the {peer.system.label}'s own requests are not shown: {error}")
-        else:
-            rows += theirs
-            if more:
-                notes.append(f"the {peer.system.label} has {more} more: list them there")
-    for note in notes:
-        await call.send({"note": note})
-    return rows
-
-
-async def cancel(bft: Bft, call: Call) -> None:
-    kind, word, cwd = arguments.of_cancel(call.args, str(bft.node.root))
-    kernel, peer = bft.kernel, bft.peer()
-    if job := await bft.backlog.find(kind, word, cwd):
-        await bft.backlog.cancel(job)
-    elif peer and not kernel.native and kernel.system is System.WORKSTATION:
-        await bft.classic().cancel(kind, word, cwd)
-    elif not (
-        peer and kernel.native and (await remote.ask(bft, peer, "cancel", kind, word, cwd))[1]
-    ):
-        raise MowseError(f"no request fits {word}: see `mowse bft list`")
-
-
-async def recover(bft: Bft, call: Call) -> int | None:
-    """The number of requests taken up, which a 1987 program does not tell."""
-    peer = await bft.reach()
-    if not bft.kernel.native:
-        await bft.classic().recover()
-        return None
-    await bft.greeted()
-    ours = await bft.backlog.recover(adopt=bool(call.args.get("adopt")))
-    return ours + (await remote.ask(bft, peer, "recover"))[1]

@@ -7,6 +7,10 @@ from collections import deque
 WINDOW = 8.0  # seconds over which the rate is taken
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def size_text(count: float) -> str:
     for unit in ("B", "kB", "MB", "GB"):
         if count < 999.5:

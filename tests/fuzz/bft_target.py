@@ -5,14 +5,28 @@ import os
 from pathlib import Path
 
 from mowse import PeerError
-from mowse_bft import delta, jobs, names, remote, wire
+from mowse_bft import control, delegation, filewire, jobs
 from mowse_bft.classic import fields, paths
+from mowse_bft.records import Fields, Hello
+from mowse_bft.version1 import delta, wire
+from mowse_runtime.files import (
+    Action,
+    Change,
+    FileInfo,
+    FilePath,
+    FileType,
+    Matcher,
+    Signer,
+    WriteOrder,
+    apply_equal,
+    star_matches,
+)
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "bft"
 ENTRIES = [
-    wire.Entry(wire.Type.FILE, "t/a", size=9),
-    wire.Entry(wire.Type.LINK, "t/b", mtime=-5, target="a"),
-    wire.Entry(wire.Type.FOLDER, "t"),
+    wire.Entry(wire.EntryType.FILE, "t/a", size=9),
+    wire.Entry(wire.EntryType.LINK, "t/b", mtime=-5, target="a"),
+    wire.Entry(wire.EntryType.FOLDER, "t"),
 ]
 
 
@@ -30,10 +44,27 @@ def verdicts(data):
 
 
 def signature(data):
-    delta.Matcher(data).feed(data, True)
-    signer = delta.Signer(len(data))
+    Matcher(delta.decode_signature(data)).feed(data, True)
+    signer = Signer(len(data))
     signer.feed(data, True)
-    assert signer.span(data[1:]).stop <= len(data)
+    assert delta.span_of(signer.signature, data[1:]).stop <= len(data)
+
+
+def placed_signature(data):
+    Matcher(filewire.read_signature(Fields(data)), in_place=True).feed(data, True)
+
+
+def change(data):
+    found = filewire.decode_changes(filewire.sealed(b"\1" + data))[0]
+    assert os.path.normpath(os.path.join("/root", found.path.below, "x")).startswith("/root/")
+    assert (found.mode or 0) <= 0o777
+    assert filewire.decode_changes(filewire.encode_changes([found])) == [found]
+
+
+def listing(data):
+    for name, info in filewire.read_listing(Fields(data)).items():
+        assert os.path.dirname(os.path.normpath(f"/root/{name}")) == "/root"
+        assert filewire.read_info(Fields(filewire.encode_info(info))) == info
 
 
 def queue_file(data):
@@ -52,11 +83,11 @@ def classic(data):
 
 def name_pair(data):
     pattern, _, name = os.fsdecode(data).partition("|")
-    names.matches(pattern, name)
+    star_matches(pattern, name)
     paths.answers(pattern, name)
     paths.from_multics(pattern)
     with contextlib.suppress(ValueError):
-        assert name == "." or names.equal(pattern, name) not in ("", ".", "..")
+        assert name == "." or apply_equal(pattern, name) not in ("", ".", "..")
     with contextlib.suppress(OSError):
         assert ".." not in paths.Drive("C:\\WORK", len(data) % 2).relative(pattern).split("/")
 
@@ -64,13 +95,27 @@ def name_pair(data):
 PARSERS = [
     (offer, wire.encode_offer(ENTRIES)),
     (verdicts, wire.encode_verdicts({0: wire.Verdict(False, True, bytes(8), 5, bytes(32))})),
-    (wire.Request.decode, wire.Request(wire.Option.RECURSIVE, "d", ("a", "b")).encode()),
-    (wire.Hello.decode, wire.Hello("a" * 32, "/root").encode()),
+    (
+        wire.TransferRequest.decode,
+        wire.TransferRequest(wire.Option.RECURSIVE, "d", ("a", "b")).encode(),
+    ),
+    (Hello.decode, Hello("a" * 32, "/root").encode()),
     (signature, b"\x09\x00\x01" + bytes(14)),
     (queue_file, (FIXTURES / "request-1.json").read_bytes()),
-    (lambda data: remote.parse_answer(data, "host"), (FIXTURES / "list-1.json").read_bytes()),
+    (lambda data: control.parse_answer(data, "host"), (FIXTURES / "list-1.json").read_bytes()),
     (classic, b" \xff12\xff\x01\xff!\xff"),
     (name_pair, b"==.*.=|a.b.c"),
+    (placed_signature, b"\x09\x80\x04" + bytes(6)),
+    (
+        change,
+        filewire.encode_changes([Change(Action.MAKE_FILE, FilePath("d", "a/b"), 0o644, 5, b"x")])[
+            1:-32
+        ],
+    ),
+    (listing, b"a\0" + filewire.encode_info(FileInfo(FileType.LINK, 0o777, -5, link="b"))),
+    (filewire.decode_create, filewire.encode_create(WriteOrder(FilePath("d", "a"), 9))),
+    (filewire.Intent.decode, b"\2\3d\0a\0"),
+    (delegation.decode_command, b"\2\1/home\0a\0:d\0"),
 ]
 SEEDS = [bytes([number]) + seed for number, (_, seed) in enumerate(PARSERS)]
 

@@ -37,6 +37,9 @@ class Op(IntEnum):
     EXPANDED = 81
 
 
+USER_REQUESTS = (Op.ADD_FETCH, Op.ADD_STORE, Op.RECOVER_FETCH, Op.RECOVER_STORE)
+
+
 def pack(*fields: bytes | str) -> bytes:
     """Every field ends in FF (B14). Raises ValueError for one that holds that byte."""
     raw = [os.fsencode(field) for field in fields]
@@ -68,7 +71,7 @@ def flags_of(field: bytes) -> int:
 
 
 def flags_field(text: bool, notify: bool, more: int = 0) -> bytes:
-    return (BINARY * (not text) | NOTIFY * notify | more).to_bytes(4, "big")
+    return ((0 if text else BINARY) | (NOTIFY if notify else 0) | more).to_bytes(4, "big")
 
 
 def position_of(field: bytes) -> int:

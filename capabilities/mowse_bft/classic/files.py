@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import os
 
-from .. import landing
-from ..landing import PIECE, Landing
-from ..places import Place, trouble, version_of
+from mowse_runtime.files import (
+    Landing,
+    check_replaceable,
+    file_error,
+    hold_return,
+    part_held,
+    sync_folder,
+    version_of,
+)
+
+from ..workplace import Place
 from .fields import CHUNK
+
+COUNT_STEP = 1 << 20  # bytes read at a time to count lines
 
 
 class Outflow:
@@ -32,20 +42,20 @@ class Outflow:
         elif 0 <= position <= self.size:
             self.done, position = os.lseek(self._fd, position, os.SEEK_SET), 0
         if position:
-            raise trouble("It is shorter than the part already sent")
+            raise file_error("It is shorter than the part already sent")
 
     def chunk(self, lines: int = 0) -> bytes:
         """Empty at the end. With `lines`, ascii is cut at a line's end, after at most so many."""
         while len(self._buffer) <= CHUNK:
             data = os.read(self._fd, 8192)
             if version_of(os.fstat(self._fd)) != self.version:
-                raise trouble("It changed while it was being copied")
+                raise file_error("It changed while it was being copied")
             if not data:
                 self._buffer, self._held = self._buffer + self._held, b""
                 break
             if self._text:
-                data, self._held = self._held + data, b"\r" * data.endswith(b"\r")
-                data = data.removesuffix(b"\r").replace(b"\r\n", b"\n")
+                data, self._held = hold_return(self._held + data)
+                data = data.replace(b"\r\n", b"\n")
             self._buffer += data
         chunk = self._buffer[:CHUNK]
         if self._text and lines and b"\n" in chunk:
@@ -72,17 +82,18 @@ class Inflow:
 
     def locate(self) -> None:
         self._file = file = Landing(*self._place.locate(self._path))
-        self.exists = bool(landing.check_replaceable(file.folder, file.name))
-        self.held = landing.partial_held(file.folder, file.name)
+        self.exists = bool(check_replaceable(file.folder, file.name))
+        self.held = part_held(file.folder, file.name)
 
     def open(self, resume: bool) -> int:
         """Return the position to go on from: bytes or, in ascii, whole lines."""
         assert self._file
-        position = self.done = self._file.open() * resume
+        held = self._file.open()
+        position = self.done = held if resume else 0
         if self._newline:
             size, position, self.done = self.done, 0, 0
-            for at in range(0, size, PIECE):
-                if b"\n" in (data := os.pread(self._file.fd, PIECE, at)):
+            for at in range(0, size, COUNT_STEP):
+                if b"\n" in (data := os.pread(self._file.fd, COUNT_STEP, at)):
                     position, self.done = position + data.count(b"\n"), at + data.rindex(b"\n") + 1
         self._file.cut(self.done)
         return position
@@ -98,7 +109,7 @@ class Inflow:
             self._file.convert(self._newline)
         self._file.finish(None, None)
         self._file.place(replace)
-        landing.sync(self._file.folder)
+        sync_folder(self._file.folder)
 
     def close(self, keep: bool) -> None:
         if self._file:

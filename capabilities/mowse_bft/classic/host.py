@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import ntpath
 import os
-from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any
 
 from mowse import (
     Message,
@@ -19,20 +20,26 @@ from mowse import (
     printable,
 )
 from mowse_runtime import within
+from mowse_runtime.files import (
+    Tally,
+    apply_equal,
+    file_error,
+    is_equal,
+    is_star,
+    reason_of,
+)
 
-from .. import names
+from ..backlog import Backlog
+from ..consent import brief
 from ..jobs import CLASSIC, Claim, Job
-from ..places import Place, reason_of, trouble
-from ..transfer import Tally, brief
+from ..peer import Calls, Peer
+from ..workplace import Place, Workplace
 from . import fields
 from .fields import Op
 from .files import Inflow, Outflow
-from .paths import answers, dos_entry, from_multics
+from .paths import ShortNames, answers, dos_entry, from_multics
 
-if TYPE_CHECKING:
-    from ..capability import Bft
-
-PATIENCE = 60.0  # for a search, and for the PC's last words on a cancelled transfer
+REPLY_TIMEOUT = 60.0  # for a search, and for the PC's last words on a cancelled transfer
 MAX_MATCHES = 10_000
 STORE_REPLIES = (Op.READY, Op.POSITION, Op.WRITE_ERROR, Op.STORE)
 FETCH_REPLIES = (Op.DATA, Op.EOF, Op.READ_ERROR, Op.FETCH)
@@ -58,11 +65,20 @@ class _Turn:
 
 
 class Host:
-    def __init__(self, bft: Bft) -> None:
-        self._bft, self._disk = bft, bft.disk
+    def __init__(
+        self,
+        peer: Peer,
+        workplace: Workplace,
+        calls: Calls,
+        unload: Callable[[], Coroutine[Any, Any, None]],
+        backlog: Backlog,
+    ) -> None:
+        self._peer, self._workplace, self._disk = peer, workplace, workplace.disk
+        self._calls, self._unload, self._backlog = calls, unload, backlog
+        self._short_names = ShortNames()
         self._storing, self._fetching, self._searching = _Lane(), _Lane(), _Lane()
         self._closed = False
-        self._ready = bft.spawn(bft.backlog.start(CLASSIC, self._carry))
+        self._ready = calls.spawn(backlog.start(CLASSIC, self._carry))
 
     def close(self) -> None:
         self._closed = True
@@ -73,7 +89,7 @@ class Host:
     def _send(self, minor: int, data: bytes = b"") -> None:
         if self._closed:
             raise NotAttached("the workstation's BFT has gone")
-        self._bft.send(self._bft.need_peer(), minor, data)
+        self._peer.send(minor, data)
 
     def _ask(self, lane: _Lane, minor: Op, data: bytes, *wanted: Op) -> asyncio.Future[Message]:
         self._send(minor, data)
@@ -92,9 +108,9 @@ class Host:
             stray = Op.READ_ERROR if minor == Op.READY else Op.WRITE_ERROR
             self._send(stray, b"No such transfer is in progress.")
         elif minor in (Op.READ_ERROR, Op.WRITE_ERROR):
-            self._bft.notify(f"BFT: {printable(data.rstrip(fields.END))}")
+            self._calls.notify(f"BFT: {printable(data.rstrip(fields.END))}")
         elif minor not in (*STORE_REPLIES, *FETCH_REPLIES, Op.CHECK, Op.EXPANDED):
-            self._bft.spawn(self._obey(minor, data))
+            self._calls.spawn(self._obey(minor, data))
 
     async def _obey(self, minor: int, data: bytes) -> None:
         try:
@@ -106,14 +122,14 @@ class Host:
             elif minor == Op.CANCEL:
                 code, raw = fields.unpack(data, 2)
                 kind = next((k for k, v in fields.CANCEL_KINDS.items() if v == code), "any")
-                word, root = from_multics(os.fsdecode(raw)), str(self._bft.node.root)
+                word, root = from_multics(os.fsdecode(raw)), self._workplace.root
                 await self.cancel(kind, word, root)
             elif minor == Op.SHUT_DOWN:
-                await self._bft.unload()
+                await self._unload()
             else:
                 raise Refused(f"Invalid minor capability.  {minor}")
         except (MowseError, ValueError) as error:
-            self._bft.notify(f"BFT: {error}")
+            self._calls.notify(f"BFT: {error}")
 
     async def _requested(
         self, sending: bool, ours: bytes, theirs: bytes, flags: bytes, priority: bytes
@@ -123,16 +139,19 @@ class Host:
         text, notify = not bits & fields.BINARY, bool(bits & fields.NOTIFY)
         job = Job(sending, here, os.fsdecode(theirs), rank, text, notify, theirs=True)
         await self._permit(job)
-        jobs, problems = await self._bft.expanded([job])
+        jobs, problems = await self._workplace.expanded([job])
         for problem in problems:
-            self._bft.notify(f"BFT: {problem}")
+            self._calls.notify(f"BFT: {problem}")
         for each in jobs:
-            await self.submit(each)
+            try:
+                await self.submit(each)
+            except Refused as error:
+                self._calls.notify(f"BFT: {error}")
 
     async def _permit(self, job: Job) -> None:
         if job.theirs:
             right = Right.READ if job.sending else Right.WRITE
-            await self._bft.node.permit(right, f"{right.value} {brief(job.here)}")
+            await self._workplace.node.permit(right, f"{right.value} {brief(job.here)}")
 
     # Requests
 
@@ -141,7 +160,7 @@ class Host:
         added: list[Job] = []
 
         async def add(each: Job) -> None:
-            added.extend(await self._bft.backlog.add([each]))
+            added.extend(await self._backlog.add([each]))
 
         await self._resolve(job, add)
         return added
@@ -152,24 +171,42 @@ class Host:
         async def add(each: Job) -> None:
             jobs.append(each)
 
-        await self._resolve(job, add)
+        try:
+            await self._resolve(job, add)
+        except Refused as error:
+            tally.fail(str(error))
         for each in jobs:
+            asked = (
+                _named(job.there, dos_entry(job.there), os.path.basename(job.here))
+                if job.sending
+                else each.there
+            )
+            if dos_entry(each.there).upper() != dos_entry(asked).upper():
+                tally.note(f"DOS shortens {dos_entry(asked)} to {dos_entry(each.there)}")
             await self._carry(each, None, tally)
 
     async def cancel(self, kind: str, word: str, cwd: str) -> None:
         """The PC's user cancels. Those of our own user's requests need the right to write."""
-        if not (job := await self._bft.backlog.find(kind, word, cwd, peers_only=True)):
+        if not (job := await self._backlog.find(kind, word, cwd, peers_only=True)):
             raise Refused(f"no request fits {word}")
         if not job.theirs:
-            await self._bft.node.permit(Right.WRITE, f"cancel the queued transfer {job.id}")
-        await self._bft.backlog.cancel(job)
+            await self._workplace.node.permit(Right.WRITE, f"cancel the queued transfer {job.id}")
+        await self._backlog.cancel(job)
 
     async def recover(self) -> None:
         await asyncio.shield(self._ready)
-        await self._bft.backlog.recover()
+        await self._backlog.recover()
 
     async def _resolve(self, job: Job, add: Callable[[Job], Awaitable[None]]) -> None:
         """Apply the equal name, and let the PC say what its path means: that is the truth (B16)."""
+        spelt_out = bool(dos_entry(job.there)) and not is_equal(dos_entry(job.there))
+
+        async def claim_and_add(found: Job) -> None:
+            if job.sending:
+                folder = ntpath.dirname(found.there)
+                self._short_names.claim(folder, dos_entry(job.there), spelt_out)
+            await add(found)
+
         try:
             if job.sending:
                 there = _named(job.there, dos_entry(job.there), os.path.basename(job.here))
@@ -179,27 +216,27 @@ class Host:
             if len(fields.pack(job.there)) > fields.MAX_PC_PATH + 1:
                 raise ValueError(f"DOS takes paths of up to {fields.MAX_PC_PATH} characters")
             if job.sending and job.theirs:
-                await add(job)
+                await claim_and_add(job)
                 return
             async with self._searching.lock:
-                await self._search(job, add)
+                await self._search(job, claim_and_add)
         except ValueError as error:
             raise Refused(f"cannot copy {job.ends[0]}: {error}") from None
 
     def _is_folder(self, job: Job) -> bool:
         with contextlib.suppress(OSError):
-            os.close(self._bft.place(ours=not job.theirs).locate(os.path.join(job.here, "."))[0])
+            os.close(self._workplace.place(ours=not job.theirs).folder(job.here))
             return True
         return False
 
     async def _search(self, job: Job, add: Callable[[Job], Awaitable[None]]) -> None:
         asked, count = dos_entry(job.there), 0
         tail = (b"\1", fields.STORING if job.sending else fields.FETCHING)  # a safe id (B10)
-        step, many = fields.pack(fields.FIRST, job.there, *tail), names.is_star(asked)
+        step, many = fields.pack(fields.FIRST, job.there, *tail), is_star(asked)
         while True:
             try:
                 reply = self._ask(self._searching, Op.EXPAND, step, Op.EXPANDED)
-                path = os.fsdecode(fields.unpack((await within(reply, PATIENCE)).data, 1)[0])
+                path = os.fsdecode(fields.unpack((await within(reply, REPLY_TIMEOUT)).data, 1)[0])
             except asyncio.TimeoutError:
                 raise ReplyTimeout(f"the workstation did not look up {job.there}") from None
             if not path:
@@ -221,7 +258,7 @@ class Host:
         """A cancelled transfer keeps its lane until the PC has been told (B15)."""
         turn = _Turn(job, claim, tally)
         await self._permit(job)
-        moving = self._bft.spawn(self._move(turn))
+        moving = self._calls.spawn(self._move(turn))
         try:
             await asyncio.shield(moving)
         except asyncio.CancelledError:
@@ -235,14 +272,14 @@ class Host:
             tally.path, tally.done = job.here, 0
             try:
                 if not turn.cancelled.done():
-                    tally.close("", await (self._store if job.sending else self._fetch)(turn, lane))
+                    tally.copied(await (self._store if job.sending else self._fetch)(turn, lane))
             except OSError as error:
                 tally.fail(place.problem("read" if job.sending else "write", job.here, error))
             except Refused as error:
                 tally.fail(str(error))
 
     def _place(self, job: Job) -> Place:
-        return self._bft.place(ours=not job.theirs)
+        return self._workplace.place(ours=not job.theirs)
 
     async def _step(self, turn: _Turn, lane: _Lane, minor: Op, data: bytes = b"") -> Message:
         """Send a message and get the answer, raising Refused for an error or a cancellation."""
@@ -250,7 +287,7 @@ class Host:
         reply = self._ask(lane, minor, data, *wanted)
         either: list[asyncio.Future[Any]] = [reply, turn.cancelled]
         await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-        if not (await asyncio.wait([reply], timeout=PATIENCE))[0]:
+        if not (await asyncio.wait([reply], timeout=REPLY_TIMEOUT))[0]:
             reply.cancel()
             raise Refused("the request was cancelled")
         message = reply.result()
@@ -269,7 +306,7 @@ class Host:
     async def _abort(self, turn: _Turn, lane: _Lane, text: str) -> None:
         minor, last = (Op.READ_ERROR, Op.STORE) if turn.job.sending else (Op.WRITE_ERROR, Op.FETCH)
         with contextlib.suppress(asyncio.TimeoutError):
-            await within(self._ask(lane, minor, fields.excuse(text), last), PATIENCE)
+            await within(self._ask(lane, minor, fields.excuse(text), last), REPLY_TIMEOUT)
 
     async def _store(self, turn: _Turn, lane: _Lane) -> int:
         job, claim = turn.job, turn.claim
@@ -305,11 +342,11 @@ class Host:
     async def _fetch(self, turn: _Turn, lane: _Lane) -> int:
         """The old file stays until the new one is whole (B2)."""
         job, keep = turn.job, False
-        file = Inflow(self._place(job), job.here, self._bft.newline * job.text)
+        file = Inflow(self._place(job), job.here, self._workplace.newline if job.text else b"")
         try:
             await self._disk(file.locate)
             if file.exists and job.no_clobber:
-                raise trouble("it exists, and -n refuses to overwrite")
+                raise file_error("it exists, and -n refuses to overwrite")
             resume = turn.again and 0 < (file.held or 0) <= fields.MAX_POSITION
             if position := await self._disk(file.open, resume):
                 start = fields.pack(job.there, f"{position:11}", turn.flags)
@@ -335,6 +372,6 @@ class Host:
 
 def _named(path: str, entry: str, source: str) -> str:
     """A destination whose last component, `entry`, may be empty or an equal name."""
-    if entry and not names.is_equal(entry):
+    if entry and not is_equal(entry):
         return path
-    return path[: len(path) - len(entry)] + names.equal(entry or "===", source)
+    return path[: len(path) - len(entry)] + apply_equal(entry or "===", source)

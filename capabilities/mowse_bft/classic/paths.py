@@ -7,7 +7,14 @@ import ntpath
 import os
 import re
 
-from ..places import Place, closing, look, trouble
+from mowse_runtime.files import (
+    closing_fd,
+    file_error,
+    list_folder,
+    stat_at,
+)
+
+from ..workplace import Place
 
 
 def dos_entry(path: str) -> str:
@@ -22,7 +29,7 @@ def from_multics(path: str) -> str:
     """A host path typed on a PC: `>` and `<` mean what they would on Multics."""
     path = path.strip('"')
     rest = path.lstrip("<")
-    return "../" * (len(path) - len(rest)) + rest.replace(">", "/")
+    return "".join("../" for _ in path.removesuffix(rest)) + rest.replace(">", "/")
 
 
 def fold(name: str) -> str:
@@ -43,7 +50,7 @@ def answers(asked: str, name: str) -> bool:
         "".join("." if c == "?" else re.escape(c) for c in part.ljust(width))
         for part, width in (
             (re.sub(r"\*.*", "?" * 8, stem)[:8], 8),
-            (re.sub(r"\*.*", "???", extension or "*" * ("*" in stem))[:3], 3),
+            (re.sub(r"\*.*", "???", extension or ("*" if "*" in stem else ""))[:3], 3),
         )
     )
     stem, _, extension = name.upper().partition(".")
@@ -53,18 +60,35 @@ def answers(asked: str, name: str) -> bool:
     )
 
 
+class ShortNames:
+    """Which name each file that DOS knows by a short one was written under, in this session."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, str] = {}
+
+    def claim(self, folder: str, name: str, spelt_out: bool = False) -> None:
+        """Raises ValueError if another name has it. One that the user `spelt_out` short may."""
+        short = fold(name)
+        key = ntpath.join(folder, short).upper()
+        if self._names.get(key, name) != name and not (spelt_out and name.upper() == short):
+            raise ValueError(
+                f"DOS takes both {name} and {self._names[key]} for {short}: give it a short name"
+            )
+        self._names[key] = name
+
+
 class Drive:
     """How the workstation's root looks to a host that expects DOS."""
 
     def __init__(self, folder: str, folded: bool) -> None:
-        self._folder, self._folded = ntpath.normpath(folder), folded
+        self._folder, self.folded = ntpath.normpath(folder), folded
 
     def name(self, name: str) -> str:
-        return fold(name) if self._folded else name
+        return fold(name) if self.folded else name
 
     def absolute(self, path: str) -> str:
         head, name = ntpath.split(ntpath.normpath(ntpath.join(self._folder, path)))
-        return ntpath.join(head.upper() if self._folded else head, self.name(name))
+        return ntpath.join(head.upper() if self.folded else head, self.name(name))
 
     def shown(self, relative: str) -> str:
         return self.absolute(relative.replace("/", "\\"))
@@ -73,7 +97,7 @@ class Drive:
         """The path from the root. Raises OSError for one that is not under it."""
         path, prefix = self.absolute(path), self._folder.rstrip("\\") + "\\"
         if "\0" in path or not path.upper().startswith(prefix.upper()):
-            raise trouble("Outside the root")
+            raise file_error("Outside the root")
         return path[len(prefix) :].replace("\\", "/")
 
 
@@ -81,9 +105,9 @@ def spelled(place: Place, path: str) -> str:
     """The path as this disk spells it, since DOS ignores case. It blocks."""
     known = ""
     for part in path.split("/"):
-        with closing(place.locate(os.path.join(known, "."))[0]) as folder:
-            if not look(folder, part):
-                alike = [name for name in os.listdir(folder) if name.upper() == part.upper()]
+        with closing_fd(place.folder(known)) as folder:
+            if not stat_at(folder, part):
+                alike = [name for name in list_folder(folder) if name.upper() == part.upper()]
                 part = alike[0] if len(alike) == 1 else part
         known = os.path.join(known, part)
     return known

@@ -8,24 +8,33 @@ import errno
 import ntpath
 import os
 import stat
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Generic, TypeVar
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Any, Generic, TypeVar
 
 from mowse import Message, MowseError, NotAttached, NotPermitted, ReplyTimeout, Right, UsageError
 from mowse_runtime import within
+from mowse_runtime.files import (
+    Tally,
+    closing_fd,
+    file_error,
+    is_equal,
+    is_star,
+    list_folder,
+    reason_of,
+    stat_at,
+)
 
-from .. import names
+from ..consent import brief
 from ..jobs import Job
-from ..places import Place, closing, look, reason_of, trouble
-from ..transfer import Tally, brief
+from ..peer import Calls, Peer
+from ..progress import ProgressLines
+from ..settings import Settings
+from ..workplace import Place, Workplace
 from . import fields
 from .fields import Op
 from .files import Inflow, Outflow
-from .paths import Drive, dos_matches, multics_entry, spelled
+from .paths import Drive, ShortNames, dos_matches, multics_entry, spelled
 from .wishes import Wish, Wishes
-
-if TYPE_CHECKING:
-    from ..capability import Bft
 
 F = TypeVar("F", Inflow, Outflow)
 MAX_WAITING = 256  # messages, and searches under way
@@ -46,17 +55,27 @@ class _Transfer(Generic[F]):
 class Pc:
     """Messages are handled one at a time, so each chunk is written before it is answered (B11)."""
 
-    def __init__(self, bft: Bft) -> None:
-        self._bft, self._disk = bft, bft.disk
-        self._drive = Drive(bft.settings.dos_folder, bft.settings.dos_names)
-        self._wishes = Wishes(self._drive, str(bft.node.root))
+    def __init__(
+        self,
+        peer: Peer,
+        workplace: Workplace,
+        calls: Calls,
+        unload: Callable[[], Coroutine[Any, Any, None]],
+        lines: ProgressLines,
+        settings: Settings,
+    ) -> None:
+        self._peer, self._workplace, self._disk = peer, workplace, workplace.disk
+        self._calls, self._unload, self._lines = calls, unload, lines
+        self._short_names = ShortNames()
+        self._drive = Drive(settings.dos_folder, settings.dos_names)
+        self._wishes = Wishes(self._drive, workplace.root)
         self._inbox: asyncio.Queue[Message] = asyncio.Queue(MAX_WAITING)
         self._searches: dict[bytes, Iterator[bytes]] = {}  # by id and direction (B9)
         self._in: _Transfer[Inflow] | None = None
         self._out: _Transfer[Outflow] | None = None
         self._clock = asyncio.get_running_loop().time
         self._heard = self._clock()
-        self._worker = bft.spawn(self._work())
+        self._worker = calls.spawn(self._work())
 
     def close(self) -> None:
         self._worker.cancel()
@@ -72,7 +91,7 @@ class Pc:
         self._heard = self._clock()
 
     def _send(self, minor: int, data: bytes = b"") -> None:
-        self._bft.send(self._bft.need_peer(), minor, data)
+        self._peer.send(minor, data)
 
     async def _ask(self, job: Job, tally: Tally) -> Wish:
         if not job.sending and await self._disk(os.path.isdir, job.here):
@@ -84,7 +103,7 @@ class Pc:
         self._stir()
         self._wishes.open.append(wish)
         self._send(minor, data)
-        await self._bft.drain()
+        await self._calls.drain()
         return wish
 
     async def submit(self, job: Job) -> list[Job]:
@@ -93,7 +112,7 @@ class Pc:
 
     async def copy(self, job: Job, tally: Tally) -> None:
         """The host never says that it has dropped a request, so silence has to."""
-        if not job.sending and names.is_star(multics_entry(job.there)):
+        if not job.sending and is_star(multics_entry(job.there)):
             raise UsageError("a 1987 host does not say when a star name is done: use bft fetch")
         wish = await self._ask(job._replace(priority=1), tally)
         try:
@@ -119,7 +138,7 @@ class Pc:
             known = (
                 it.path for it in self._wishes.open if it.local(it.path) == path or it in found
             )
-            word = next(known, self._drive.shown(os.path.relpath(path, self._bft.node.root)))
+            word = next(known, self._drive.shown(os.path.relpath(path, self._workplace.root)))
         try:
             data = fields.pack(fields.CANCEL_KINDS.get(kind, b" "), word)
         except ValueError as error:
@@ -150,13 +169,13 @@ class Pc:
                 message = await self._inbox.get()
                 try:
                     await self._handle(message.minor, message.data)
-                    await self._bft.drain()
+                    await self._calls.drain()
                 except ValueError as error:
-                    self._bft.notify(f"BFT: ignored minor {message.minor}: {error}")
+                    self._calls.notify(f"BFT: ignored minor {message.minor}: {error}")
                 except NotAttached:
                     return
                 except MowseError as error:
-                    self._bft.notify(f"BFT: {error}")
+                    self._calls.notify(f"BFT: {error}")
         finally:
             await self._end_in(keep=True)
             await self._end_out(keep=True)
@@ -180,29 +199,29 @@ class Pc:
             await self._read()
         elif minor in (Op.READ_ERROR, Op.WRITE_ERROR):
             reason = os.fsdecode(data.rstrip(fields.END))
-            self._bft.notify(f"BFT: {reason}")
+            self._calls.notify(f"BFT: {reason}")
             storing = minor == Op.READ_ERROR
             await (self._end_in(reason) if storing else self._end_out(reason))
             self._send(Op.STORE if storing else Op.FETCH)
         elif minor == Op.EXPAND:
             await self._expand(*fields.unpack_search(data))
         elif minor == Op.SHUT_DOWN:
-            self._bft.spawn(self._bft.unload())
+            self._calls.spawn(self._unload())
         else:
-            self._bft.notify(f"BFT: Invalid minor capability.  {minor}")
+            self._calls.notify(f"BFT: Invalid minor capability.  {minor}")
 
     async def _expand(self, step: bytes, raw: bytes, key: bytes) -> None:
         if step == fields.FIRST:
             path = os.fsdecode(raw)
             wished = self._wishes.find(True, path)
             found = [path if wished else self._drive.absolute(path)]
-            if not wished and names.is_star(ntpath.basename(path)):
+            if not wished and is_star(ntpath.basename(path)):
                 try:
                     relative = self._drive.relative(found[0])
-                    await self._bft.node.permit(Right.READ, f"list {brief(relative)}")
+                    await self._workplace.node.permit(Right.READ, f"list {brief(relative)}")
                     found = await self._disk(self._matching, relative)
                 except (OSError, NotPermitted) as error:
-                    self._bft.notify(f"BFT: cannot list {path}: {reason_of(error)}")
+                    self._calls.notify(f"BFT: cannot list {path}: {reason_of(error)}")
                     found = []
             if len(self._searches) >= MAX_WAITING:
                 self._searches.clear()
@@ -213,14 +232,14 @@ class Pc:
         self._send(Op.EXPANDED, fields.pack(result) + key)
 
     def _matching(self, relative: str) -> list[str]:
-        place = self._bft.place(ours=False)
+        place = self._workplace.place(ours=False)
         head, wild = os.path.split(spelled(place, relative))
-        with closing(place.locate(os.path.join(head, "."))[0]) as folder:
+        with closing_fd(place.folder(head)) as folder:
             return [
                 self._drive.shown(os.path.join(head, name))
-                for name in sorted(os.listdir(folder))
+                for name in list_folder(folder)
                 if dos_matches(wild, name) and not name.startswith(".") and "\\" not in name
-                if (found := look(folder, name)) and stat.S_ISREG(found.st_mode)
+                if (found := stat_at(folder, name)) and stat.S_ISREG(found.st_mode)
             ]
 
     async def _resolve(self, sending: bool, path: str) -> tuple[Wish | None, str]:
@@ -229,16 +248,16 @@ class Pc:
             folder, name = os.path.split(wished[1])
             return wished[0], os.path.join(folder, name if sending else self._drive.name(name))
         relative, right = self._drive.relative(path), Right.READ if sending else Right.WRITE
-        await self._bft.node.permit(right, f"{right.value} {brief(relative)}")
-        return None, await self._disk(spelled, self._bft.place(ours=False), relative)
+        await self._workplace.node.permit(right, f"{right.value} {brief(relative)}")
+        return None, await self._disk(spelled, self._workplace.place(ours=False), relative)
 
     def _place(self, wish: Wish | None) -> Place:
-        return self._bft.place(ours=bool(wish and not wish.job.theirs))
+        return self._workplace.place(ours=bool(wish and not wish.job.theirs))
 
     def _refuse(self, minor: Op, verb: str, path: str, error: Exception) -> str:
         reason = "Not permitted" if isinstance(error, NotPermitted) else reason_of(error)
         if isinstance(error, NotPermitted):
-            self._bft.notify(f"BFT: {error}")
+            self._calls.notify(f"BFT: {error}")
         self._send(minor, fields.pack(fields.excuse(text := f"{reason} {verb} {path}.")))
         return text
 
@@ -246,24 +265,33 @@ class Pc:
         await self._end_in("the host started another transfer", keep=resume)
         try:
             wish, local = await self._resolve(False, path)
-            newline = b"" if flags & fields.BINARY else self._bft.newline
+            newline = b"" if flags & fields.BINARY else self._workplace.newline
             file = Inflow(self._place(wish), local, newline)
             self._in = moving = _Transfer(file, path, flags, wish)
+            self._claim(local, wish.name if wish and wish.name else ntpath.basename(path), wish)
             await self._disk(file.locate)
             if file.exists and wish and wish.job.no_clobber:
-                raise trouble("It exists, and -n refuses")
+                raise file_error("It exists, and -n refuses")
             if file.exists and not wish:
                 what = f"overwrite {brief(local)}"
-                await self._bft.node.permit(Right.WRITE, what, always_ask=True)
+                await self._workplace.node.permit(Right.WRITE, what, always_ask=True)
             moving.replace = file.exists or bool(wish and not wish.job.no_clobber)
             if resume and file.held is None:
-                raise trouble(os.strerror(errno.ENOENT))
+                raise file_error(os.strerror(errno.ENOENT))
             position = await self._disk(file.open, resume)
         except (OSError, NotPermitted) as error:
             await self._end_in(self._refuse(Op.WRITE_ERROR, "opening", path, error))
             return
-        await moving.shown.enter_async_context(self._bft.showing(moving.tally, False))
+        await moving.shown.enter_async_context(self._lines.showing(moving.tally, False))
         self._send(*((Op.POSITION, fields.pack(str(position))) if resume else (Op.READY, b"")))
+
+    def _claim(self, local: str, name: str, wish: Wish | None) -> None:
+        if self._drive.folded:
+            spelt_out = bool(wish and not is_equal(os.path.basename(wish.job.here)))
+            try:
+                self._short_names.claim(os.path.dirname(local), name, spelt_out)
+            except ValueError:
+                raise file_error("Another long name has that short name") from None
 
     async def _write(self, data: bytes) -> None:
         if not (moving := self._in):
@@ -284,11 +312,11 @@ class Pc:
         try:
             await self._disk(moving.file.commit, moving.replace)
         except OSError as error:
-            self._bft.notify(f"BFT: {(text := f'{reason_of(error)} writing {moving.path}.')}")
+            self._calls.notify(f"BFT: {(text := f'{reason_of(error)} writing {moving.path}.')}")
             await self._end_in(text)
             return
         if moving.flags & fields.NOTIFY:
-            self._bft.notify(f"BFT: Completed transfer of {moving.path}.")
+            self._calls.notify(f"BFT: Completed transfer of {moving.path}.")
         await self._end_in()
 
     async def _fetch(self, path: str, flags: int, position: int) -> None:
@@ -303,7 +331,7 @@ class Pc:
             await self._end_out(self._refuse(Op.READ_ERROR, "opening", path, error))
             return
         moving.tally.total = file.size
-        await moving.shown.enter_async_context(self._bft.showing(moving.tally, True))
+        await moving.shown.enter_async_context(self._lines.showing(moving.tally, True))
         await self._read()
 
     async def _read(self) -> None:
@@ -335,7 +363,10 @@ class Pc:
     async def _ended(self, moving: _Transfer[F], problem: str, to_resume: bool) -> None:
         await moving.shown.aclose()
         if moving.wish and not to_resume:
-            moving.tally.close(problem, moving.file.done)
+            if problem:
+                moving.tally.fail(problem)
+            else:
+                moving.tally.copied(moving.file.done)
             self._wishes.meet(moving.wish, moving.path)
 
 

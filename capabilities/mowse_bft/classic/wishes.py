@@ -9,10 +9,15 @@ import os
 from attrs import Factory, define
 
 from mowse import UsageError
+from mowse_runtime.files import (
+    Tally,
+    apply_equal,
+    is_equal,
+    is_star,
+    star_matches,
+)
 
-from .. import names
 from ..jobs import Job
-from ..transfer import Tally
 from . import fields
 from .fields import Op
 from .paths import Drive, multics_entry
@@ -37,7 +42,7 @@ class Wish:
         if self.name:
             fits = name.upper() == wanted.upper()
         else:
-            fits = bool(name) and "\0" not in name and names.matches(wanted, name)
+            fits = bool(name) and "\0" not in name and star_matches(wanted, name)
         return os.path.join(os.path.dirname(self.job.here), self.name or name) if fits else None
 
 
@@ -60,9 +65,9 @@ class Wishes:
         folder, name = os.path.split(job.here)
         told, entry = self._drive.name(name), multics_entry(job.there)
         try:
-            if not job.sending and names.is_equal(name):
-                told, name = name, names.equal(name, entry)
-                if len(told) > 11 and not names.is_star(entry):  # the host would cut it short
+            if not job.sending and is_equal(name):
+                told, name = name, apply_equal(name, entry)
+                if len(told) > 11 and not is_star(entry):  # the host would cut it short
                     told = name
             path = self._dos_path(folder, told)
             flags = fields.flags_field(job.text, job.notify)
@@ -73,8 +78,8 @@ class Wishes:
             raise UsageError(f"a 1987 host cannot take {name} and {job.there}: use shorter names")
         if len(self.open) >= MAX_WISHES:
             raise UsageError(f"{MAX_WISHES:,} requests are waiting: let some finish")
-        star = not job.sending and names.is_star(entry) and names.is_star(name)
-        expected = name if names.is_equal(told) and not job.sending else told
+        star = not job.sending and is_star(entry) and is_star(name)
+        expected = name if is_equal(told) and not job.sending else told
         wish = Wish(job, ntpath.join(ntpath.dirname(path), expected), "" if star else name)
         return wish, Op.ADD_FETCH if job.sending else Op.ADD_STORE, data
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 
-from mowse import Call, MowseError, UsageError
+from mowse import Call, MowseError
 
 from .errors import file_error
 from .model import (
@@ -34,7 +34,7 @@ class _Input(Reading):
     async def read(self, size: int) -> list[Piece] | None:
         data = await self._call.receive()
         if not isinstance(data, bytes):
-            raise UsageError("the input of a piped copy is bytes, and an empty item ends it")
+            raise file_error(str(data.get("error", "its items must be bytes")))
         self._hash.update(data)
         if not data:
             self.digest = self._hash.digest()

@@ -14,6 +14,7 @@ from .model import (
     SMALL_FILE,
     Action,
     Change,
+    FilePath,
     Files,
     FileType,
     Reading,
@@ -44,6 +45,7 @@ class Copy:
     """A file that fails is noted in the tally, and the rest go on.
 
     `resumable` says whether a part is worth keeping after an error that ends the whole copy.
+    `permit_overwrite` raises OSError to protect something that is in the way.
     """
 
     def __init__(
@@ -53,9 +55,10 @@ class Copy:
         target: Files,
         tally: Tally,
         resumable: Callable[[BaseException], bool] = is_resumable,
+        permit_overwrite: Callable[[FilePath], Awaitable[None]] | None = None,
     ) -> None:
         self._order, self._source, self._target, self._tally = order, source, target, tally
-        self._planner = Planner(order, source, target, self._fail, tally.note)
+        self._planner = Planner(order, source, target, self._fail, tally.note, permit_overwrite)
         self._preparer = Preparer(order, source, target, tally, self._fail)
         self._resumable = resumable
         self._overlap = source.pipelined or target.pipelined
@@ -244,6 +247,8 @@ class Copy:
         result is False.
         """
         if not self._overlap or not (orders := rules.blind_orders(self._order)):
+            return False
+        if self._order.recursive and self._source.pipelined:  # likely a folder, and slow to ask
             return False
         read, write = orders
         entry = Entry(entry_name(read.path.named), read.path, rules.NOTHING, write.path, None)

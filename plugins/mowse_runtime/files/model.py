@@ -247,5 +247,8 @@ class Files(ABC):
     async def read_small(
         self, paths: Sequence[FilePath]
     ) -> Sequence[tuple[FileInfo, bytes] | OSError]:
-        """Whole files. EFBIG means that one has to be read by `reading` instead."""
+        """Whole files. EFBIG means that one has to be read by `reading` instead.
+
+        A file that comes with no mode gets the mode and time that were found earlier.
+        """
         return [file_error("it is not small", errno.EFBIG) for _ in paths]

@@ -34,9 +34,10 @@ class Planner:
         target: Files,
         fail: Fail,
         note: Callable[[str], None],
+        permit_overwrite: Callable[[FilePath], Awaitable[None]] | None,
     ) -> None:
         self._order, self._source, self._target = order, source, target
-        self._fail, self._note = fail, note
+        self._fail, self._note, self._permit_overwrite = fail, note, permit_overwrite
         self._destination = Destination(order)
         self._named: deque[Entry] = deque()
         self._twins: list[Entry] = []
@@ -167,6 +168,8 @@ class Planner:
         if entry.old.type is FileType.LINK and entry.info.type is not FileType.LINK:
             (leads_to,) = await self._target.look([entry.target._replace(follow=True)])
             rules.check_link_in_the_way(leads_to)
+        if self._permit_overwrite and not (entry.is_new or entry.is_folder):
+            await self._permit_overwrite(entry.target)
         if entry.is_folder and await self._is_holder(entry):
             raise file_error(f"{entry.source} would be copied into itself")
 

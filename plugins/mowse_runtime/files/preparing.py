@@ -108,6 +108,7 @@ class Preparer:
         for entry, found in zip(small, contents, strict=True):
             if not isinstance(found, OSError):
                 (info, data), replace = found, not entry.is_new
+                info = entry.info if info.mode is None else info
                 made = Change(Action.MAKE_FILE, entry.target, info.mode, info.mtime, data, replace)
                 load.changes.append((entry, made._replace(text=order.text)))
             elif found.errno == errno.EFBIG:

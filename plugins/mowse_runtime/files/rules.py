@@ -156,7 +156,7 @@ def blind_orders(order: CopyOrder) -> tuple[ReadOrder, WriteOrder] | None:
     """What to try without looking, if this may be one plain file that goes to a new name."""
     source, destination = order.sources[0], order.destination
     name, last = entry_name(source), destination.rpartition("/")[2]
-    plain = not (order.recursive or order.piped or order.queued or (order.stars and is_star(name)))
+    plain = not (order.piped or order.queued or (order.stars and is_star(name)))
     if len(order.sources) > 1 or name == "." or not plain:
         return None
     otherwise = FilePath(destination) if last else None

@@ -47,8 +47,8 @@ def order_of(task: CopyTask, root: str | os.PathLike[str]) -> CopyOrder:
     """The colons go, and this side's paths become absolute. Raises UsageError."""
     if len(task.sources) > MAX_SOURCES:
         raise UsageError(f"a copy takes at most {MAX_SOURCES:,} sources: copy their folder")
-    if task.piped and (task.recursive or len(task.sources) > 1):
-        raise UsageError("a stream is one file: it goes with neither -r nor several sources")
+    if task.piped and len(task.sources) > 1:
+        raise UsageError("a stream is one file: name one source")
 
     def plain(path: str) -> str:
         if path.startswith(":"):
@@ -58,7 +58,7 @@ def order_of(task: CopyTask, root: str | os.PathLike[str]) -> CopyOrder:
     return CopyOrder(
         tuple(map(plain, task.sources)),
         plain(task.destination),
-        recursive=task.recursive,
+        recursive=task.recursive and not task.piped,
         no_clobber=task.no_clobber,
         follow=task.follow,
         in_place=task.in_place,

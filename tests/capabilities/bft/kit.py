@@ -14,6 +14,7 @@ from mowse_bft.capability import Bft
 from mowse_runtime.testing import LineSpec
 
 PROFILES = pytest.mark.parametrize("profile", ["classic", "auto"])
+ALL = {"allow": ("read", "write")}
 WAYS = pytest.mark.parametrize("way", ["push", "pull"])
 
 
@@ -111,3 +112,14 @@ def against(mowse_pair, system, mock, **options):
     plugin = types.ModuleType("bft")
     plugin.MOWSE_API, plugin.mowse_settings = 1, mowse_bft.mowse_settings
     return mowse_pair(mock, one_sided(system), plugins={"bft": plugin}, **options)
+
+
+def answering(pair, *answers):
+    asked, left = [], list(answers)
+
+    async def prompter(question):
+        asked.append(question)
+        return left.pop(0)
+
+    pair.workstation.trust.prompter = prompter
+    return asked

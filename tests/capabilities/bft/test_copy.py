@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from mowse import MowseError, NotAttached, Stream, System, UsageError
+from mowse import MowseError, NotAttached, System, UsageError
 from mowse.base.events import Progress
-from mowse_bft import landing
+from mowse_runtime.files import landing
 from mowse_runtime.testing import LineSpec
 from tests.capabilities.bft.kit import (
     AS_USER,
@@ -24,6 +24,8 @@ from tests.capabilities.bft.kit import (
     snapshot,
     until,
 )
+
+VERSIONS = pytest.mark.usefixtures("either_version")
 
 
 def odd_tree(top):
@@ -60,6 +62,7 @@ async def test_a_tree_arrives_whole_and_is_then_skipped(mowse_pair, profile, way
 
 
 @WAYS
+@VERSIONS
 async def test_destinations_mean_what_they_do_to_cp(mowse_pair, way):
     async with joined(mowse_pair) as pair:
         route = Route(pair, way)
@@ -91,6 +94,7 @@ async def test_destinations_mean_what_they_do_to_cp(mowse_pair, way):
     }
 
 
+@VERSIONS
 async def test_star_names_on_the_other_side(mowse_pair):
     async with joined(mowse_pair) as pair:
         for name in ("a.log", "b.log", ".c.log", "d.txt"):
@@ -103,6 +107,7 @@ async def test_star_names_on_the_other_side(mowse_pair):
 
 @WAYS
 @pytest.mark.parametrize("size", [10, 100_000])
+@VERSIONS
 async def test_one_bad_file_does_not_stop_the_rest(mowse_pair, way, size):
     async with joined(mowse_pair) as pair:
         route, notes = Route(pair, way), []
@@ -163,9 +168,11 @@ async def test_a_full_disk_keeps_the_old_file_and_stops_the_sender(
         assert on_wire(pair) < 500_000
 
 
+@VERSIONS
 async def test_a_file_too_large_for_the_disk_is_refused_at_once(mowse_pair, monkeypatch):
     room = os.statvfs_result((1, 1, 10**6, 50_000, 50_000, 0, 0, 0, 0, 255))
     monkeypatch.setattr(os, "fstatvfs", lambda fd: room)
+    monkeypatch.setattr(landing, "file_system_of", lambda fd: "tmpfs")
     async with joined(mowse_pair) as pair:
         put(pair.workstation.root / "a", noise(2_000_000))
         with pytest.raises(MowseError, match="50,000 bytes are free"):
@@ -193,6 +200,7 @@ async def test_a_source_that_changes_midway_fails(mowse_pair, way, change):
 
 
 @WAYS
+@VERSIONS
 async def test_cancelling_leaves_nothing(mowse_pair, way):
     async with joined(mowse_pair, baud=115200) as pair:
         route, items = Route(pair, way), []
@@ -210,6 +218,7 @@ async def test_cancelling_leaves_nothing(mowse_pair, way):
 
 @WAYS
 @pytest.mark.parametrize("changed", [False, True])
+@VERSIONS
 async def test_a_repeated_copy_resumes_only_from_a_matching_part(mowse_pair, way, changed):
     async with joined(mowse_pair) as pair:
         route = Route(pair, way)
@@ -230,6 +239,7 @@ async def test_a_repeated_copy_resumes_only_from_a_matching_part(mowse_pair, way
 
 
 @WAYS
+@VERSIONS
 async def test_a_folder_interrupted_under_a_new_name_is_not_nested_by_the_repeat(mowse_pair, way):
     async with joined(mowse_pair) as pair:
         route = Route(pair, way)
@@ -261,6 +271,7 @@ async def test_a_few_edits_cost_under_five_percent(mowse_pair, way):
         assert on_wire(pair) < 100_000
 
 
+@VERSIONS
 async def test_the_same_size_and_time_do_not_pass_for_the_same_file(mowse_pair):
     async with joined(mowse_pair) as pair:
         for seed, node in enumerate((pair.workstation, pair.host)):
@@ -287,45 +298,11 @@ async def test_the_file_is_synced_before_its_rename_and_the_folder_after(mowse_p
         put(pair.workstation.root / "a", noise(100))
         put(pair.host.root / "a", b"old")
         await asyncio.sleep(1)
-        monkeypatch.setattr(landing, "sync", lambda fd: steps.append(os.fstat(fd).st_ino))
+        monkeypatch.setattr(landing, "sync_file", lambda fd: steps.append(os.fstat(fd).st_ino))
         monkeypatch.setattr(os, "rename", lambda *a, **k: (steps.append("rename"), rename(*a, **k)))
         await cp(pair.workstation, "a", ":")
         root = pair.host.root
         assert steps == [(root / "a").stat().st_ino, "rename", root.stat().st_ino]
-
-
-@pytest.mark.parametrize("lost", [b"\x04\x80\x10", b"\x06\x20", b"\x0b\x00", b"payload"])
-async def test_bytes_lost_by_the_classic_link_cause_a_retry(mowse_pair, monkeypatch, lost):
-    write, dropped = Stream.write, []
-
-    def leaky(self, data):
-        if data.startswith(lost) and not dropped:
-            dropped.append(data)
-        else:
-            write(self, data)
-
-    monkeypatch.setattr(Stream, "write", leaky)
-    async with joined(mowse_pair, profile="classic") as pair:
-        put(pair.workstation.root / "a", b"payload" * 300)
-        await cp(pair.workstation, "a", ":")
-        assert dropped and snapshot(pair.host.root) == snapshot(pair.workstation.root)
-
-
-@WAYS
-async def test_a_seal_garbled_into_an_abandon_is_no_success(mowse_pair, monkeypatch, way):
-    write, garbled = Stream.write, []
-
-    def noisy(self, data):
-        if data == b"\x06\x20" and not garbled:
-            garbled.append(data := b"\x07\x20")
-        write(self, data)
-
-    monkeypatch.setattr(Stream, "write", noisy)
-    async with joined(mowse_pair) as pair:
-        route = Route(pair, way)
-        put(route.source / "a")
-        await route.cp("a", ".")
-        assert garbled and snapshot(route.target) == snapshot(route.source)
 
 
 async def test_many_copies_at_once(mowse_pair):

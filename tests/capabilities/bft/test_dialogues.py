@@ -13,8 +13,7 @@ import pytest
 
 from mowse import Capability, MowseError, System
 from mowse_bft import commands, jobs
-from mowse_bft.landing import partial_name
-from mowse_bft.places import version_of
+from mowse_runtime.files import part_name, version_of
 from tests.capabilities.bft.kit import against, put
 from tests.support import recorded
 
@@ -84,7 +83,7 @@ class Replay:
         self.root.mkdir()
         receiving = running and (running["direction"] == "store") == (self.side == "pc")
         for path, data in self.row["before"][self.side].items():
-            name = partial_name(entry(path)) if receiving else entry(path)
+            name = part_name(entry(path)) if receiving else entry(path)
             put(self.root / name, bytes.fromhex(data))
         if running and self.side == "host":
             (folder / "host-state").mkdir()

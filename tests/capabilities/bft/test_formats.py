@@ -6,7 +6,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from mowse import Refused
-from mowse_bft import delta, jobs, names, remote, wire
+from mowse_bft import control, filewire, jobs
+from mowse_bft.records import Fields
+from mowse_bft.version1 import wire
+from mowse_runtime.files import Reuse, apply_equal, delta, star_matches
 from tests.capabilities.bft.kit import joined, noise
 from tests.support import ROOT
 
@@ -26,7 +29,7 @@ async def test_a_push_of_version_1_is_still_understood(mowse_pair):
 def test_a_queue_file_and_a_list_of_version_1_are_still_read():
     job = jobs.decode((FIXTURES / "request-1.json").read_bytes())
     assert (job.ends, job.priority) == (("/home/user/app.bin", ":/data/==="), 2)
-    answer = remote.parse_answer((FIXTURES / "list-1.json").read_bytes(), "workstation")
+    answer = control.parse_answer((FIXTURES / "list-1.json").read_bytes(), "workstation")
     assert answer == ([job.row("workstation", "running", 10, 20)], 0)
 
 
@@ -38,11 +41,11 @@ def test_later_versions_are_left_alone(tmp_path):
     assert store.load() == ([], [f"{path} is from a later mowse: upgrade to run it"])
     assert path.exists()
     with pytest.raises(Refused, match="upgrade"):
-        wire.Request.decode(b"\2\0\0")
+        wire.TransferRequest.decode(b"\2\0\0")
 
 
 def test_sizes_pass_4_gib():
-    entries = [wire.Entry(wire.Type.FILE, "disk.img", size=5 << 40)]
+    entries = [wire.Entry(wire.EntryType.FILE, "disk.img", size=5 << 40)]
     verdicts = {0: wire.Verdict(held=(1 << 32) + 1, proof=bytes(32))}
     assert wire.decode_offer(wire.encode_offer(entries)) == entries
     assert wire.decode_verdicts(wire.encode_verdicts(verdicts), entries) == verdicts
@@ -65,16 +68,16 @@ def test_sizes_pass_4_gib():
 )
 def test_equal_names(pattern, name, made):
     if made:
-        assert names.equal(pattern, name) == made
+        assert apply_equal(pattern, name) == made
     else:
         with pytest.raises(ValueError, match="equal name"):
-            names.equal(pattern, name)
+            apply_equal(pattern, name)
 
 
 def test_star_names():
-    found = [it for it in ("a", "a.b", "a.b.c", "ab", ".a") if names.matches("a.**", it)]
+    found = [it for it in ("a", "a.b", "a.b.c", "ab", ".a") if star_matches("a.**", it)]
     assert found == ["a", "a.b", "a.b.c"]
-    assert names.matches("[x]?", "[x]1") and not names.matches("*", ".hidden")
+    assert star_matches("[x]?", "[x]1") and not star_matches("*", ".hidden")
 
 
 def test_the_cuts_of_version_1_have_not_moved():
@@ -86,17 +89,17 @@ PIECES = st.lists(st.sampled_from([noise(3000, 1), noise(700, 2), bytes(5000), b
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(PIECES, PIECES, st.integers(500, 9000))
-def test_any_delta_rebuilds_the_new_version(old, new, step):
-    old, new, signer = b"".join(old), b"".join(new), delta.Signer(0)
-    signer.feed(old, True)
-    matcher, made = delta.Matcher(bytes(signer.signature)), b""
+@given(PIECES, PIECES, st.integers(500, 9000), st.booleans())
+def test_any_delta_rebuilds_the_new_version(old, new, step, in_place):
+    old, new, signer = bytearray(b"".join(old)), b"".join(new), delta.Signer(0)
+    signer.feed(bytes(old), True)
+    signature = filewire.read_signature(Fields(filewire.encode_signature(signer.signature)))
+    matcher, made = delta.Matcher(signature, in_place), b""
     for start, end in pairwise([*range(0, len(new), step), len(new)]):
         for piece in matcher.feed(new[start:end], end == len(new)):
-            if isinstance(piece, range):
-                span = signer.span(delta.encode_copy(piece))
-                piece = old[span.start : span.stop]
-            made += piece
+            made += old[piece.offset :][: piece.size] if isinstance(piece, Reuse) else piece
+            if in_place:
+                old[: len(made)] = made
     assert made == new
 
 
@@ -104,4 +107,4 @@ def test_a_signature_has_a_limit(monkeypatch):
     monkeypatch.setattr(delta, "MAX_CHUNKS", 10)
     signer = delta.Signer(0)
     signer.feed(noise(100_000), True)
-    assert signer.full and len(signer.signature) == 1 + 10 * delta.MARK
+    assert signer.full and len(signer.signature.marks) == 10

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import asyncio
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mowse import Address, Refused, ReplyTimeout, Right, Stream
+from mowse import ReplyTimeout, Right, Services, Stream
 from mowse_runtime import within
+from mowse_runtime.files import MAX_PATH
 
-from . import wire
+from .backlog import Backlog
 from .jobs import Job
+from .peer import Peer
+from .records import BftMinor, Fields, damaged, numbers, other_version, texts
 
-if TYPE_CHECKING:
-    from .capability import Bft
-
+VERSION = 1
 MAX_ROWS = 1000
 MAX_ANSWER = 16 << 20
-PATIENCE = 20.0  # for a list; a cancellation may be waiting for the user
+ANSWER_TIMEOUT = 20.0  # for a list; a cancellation may be waiting for the user
 
 
 def _shape(row: object) -> object:
@@ -36,38 +37,38 @@ def parse_answer(body: bytes, side: str) -> tuple[list[dict[str, Any]], int]:
             return [{**row, "side": side} for row in rows], more
     except (ValueError, RecursionError, LookupError, TypeError):
         pass
-    raise wire.damaged("the other side's list is malformed")
+    raise damaged("the other side's list is malformed")
 
 
-async def ask(bft: Bft, peer: Address, *words: str) -> tuple[list[dict[str, Any]], int]:
-    with bft.open_stream(peer, wire.CONTROL) as stream:
-        stream.write_record(wire.numbers(wire.VERSION) + wire.texts(words))
+async def ask(peer: Peer, *words: str) -> tuple[list[dict[str, Any]], int]:
+    with peer.open_stream(BftMinor.CONTROL) as stream:
+        stream.write_record(numbers(VERSION) + texts(words))
         try:
-            timeout = None if words[0] == "cancel" else PATIENCE
+            timeout = None if words[0] == "cancel" else ANSWER_TIMEOUT
             body = await within(stream.read_record(MAX_ANSWER), timeout)
         except asyncio.TimeoutError:
             raise ReplyTimeout(f"the {peer.system.label} did not answer in time") from None
     return parse_answer(body or b"", peer.system.label)
 
 
-async def serve(bft: Bft, stream: Stream) -> None:
+async def serve(stream: Stream, peer: Peer, backlog: Backlog, node: Services) -> None:
     """The other side sees only its own machine's requests, and only if it may read here."""
-    fields, backlog = wire.Fields(await stream.read_record(4 * wire.MAX_PATH) or b""), bft.backlog
+    fields = Fields(await stream.read_record(4 * MAX_PATH) or b"")
     version, verb = fields.number(), fields.text()
     rows: list[dict[str, Any]] = []
-    if version != wire.VERSION or verb not in ("list", "recover", "cancel"):
-        raise Refused("the two sides have different versions of BFT: upgrade the older mowse")
-    await bft.greeted()
+    if version != VERSION or verb not in ("list", "recover", "cancel"):
+        raise other_version()
+    await peer.greeted()
     if verb == "list":
         rows = (await backlog.rows(peers_only=True))[0]
         count = len(rows)
     elif verb == "recover":
         count = await backlog.recover()
     elif job := await backlog.find(fields.text(), fields.text(), fields.text(), peers_only=True):
-        await bft.node.permit(Right.WRITE, f"cancel the queued transfer {job.id}")
+        await node.permit(Right.WRITE, f"cancel the queued transfer {job.id}")
         await backlog.cancel(job)
         count = 1
     else:
         count = 0
-    rows = rows[:MAX_ROWS] if bft.node.granted(Right.READ) else []
+    rows = rows[:MAX_ROWS] if node.granted(Right.READ) else []
     stream.write_record(json.dumps({"rows": rows, "more": count - len(rows)}).encode())

@@ -10,13 +10,28 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 
 from mowse import NotPermitted, Refused, printable
+from mowse_runtime.files import (
+    Tally,
+    Worker,
+    entry_name,
+    is_star,
+    part_name,
+    settle,
+    star_matches,
+)
 
-from . import names, wire
+from ..consent import brief
+from ..records import (
+    Fields,
+    damaged,
+    numbers,
+    read_some,
+)
+from . import wire
+from .channel import Channel, Ledger, hash_start, seal
 from .destination import Destination, Item, has_file
 from .incoming import Incoming
-from .landing import partial_name
-from .transfer import Channel, Disk, Ledger, Tally, brief, seal, settle
-from .wire import Entry, Kind, Option, Request, Type, Verdict
+from .wire import Entry, EntryType, Option, RecordKind, TransferRequest, Verdict
 
 Consent = Callable[[str, bool], Awaitable[None]]
 """Takes what is to be written, and whether it overwrites. Raises NotPermitted."""
@@ -40,24 +55,29 @@ class Receiver:
     def __init__(
         self,
         channel: Channel,
-        disk: Disk,
+        disk: Worker,
         destination: Destination,
-        request: Request,
-        said: bytes,
+        request: TransferRequest,
+        request_body: bytes,
         tally: Tally,
         consent: Consent | None = None,
     ) -> None:
         self._channel, self._disk, self._destination = channel, disk, destination
-        self._request, self._said, self._tally, self._consent = request, said, tally, consent
-        self._asked = {names.entry_name(source) for source in request.sources}
-        self._stars = [name for name in self._asked if names.is_star(name)]
+        self._request, self._request_body, self._tally, self._consent = (
+            request,
+            request_body,
+            tally,
+            consent,
+        )
+        self._asked = {entry_name(source) for source in request.sources}
+        self._stars = [name for name in self._asked if is_star(name)]
         self._tops: set[str] = set()
         self._batches: deque[_Batch] = deque()
         self._numbers = itertools.count()
         self._committing: asyncio.Future[None] | None = None
         self._denied: NotPermitted | None = None
         self._passed = 0  # bytes in the batches that are behind us
-        self._ledger = Ledger(said)
+        self._ledger = Ledger(request_body)
         self._ended = False
         destination.replace = not consent and Option.NO_CLOBBER not in request.options
 
@@ -76,7 +96,7 @@ class Receiver:
             await self._committed()
             tally = self._tally
             counts = tally.failed, tally.files, tally.bytes, tally.skipped
-            self._channel.put(Kind.DONE, self._ledger.sign(*counts))
+            self._channel.put(RecordKind.DONE, self._ledger.sign(*counts))
         except BaseException as error:
             keep = resumable(error)
             raise
@@ -84,52 +104,52 @@ class Receiver:
             await settle(self._committing)
             if self._batches and (incoming := self._batches[0].incoming):
                 await incoming.close(keep)
-            await self._disk(self._destination.close, keep)
+            await self._disk(self._destination.close)
 
     async def _record(self) -> None:
         kind, size = await self._channel.head()
         batch = self._batches[0] if self._batches else None
-        if kind is Kind.DATA and batch:
+        if kind is RecordKind.DATA and batch:
             while size:
-                data = await self._channel.some(size)
+                data = await read_some(self._channel.stream, size)
                 size -= len(data)
                 if batch.heeded:
                     await self._data(batch, data)
             return
         body = await self._channel.stream.read_exactly(size)
-        if kind is Kind.OFFER and not self._ended and len(self._batches) < wire.AHEAD:
+        if kind is RecordKind.OFFER and not self._ended and len(self._batches) < wire.AHEAD:
             await self._offered(body)
-        elif kind is Kind.END:
+        elif kind is RecordKind.END:
             self._ledger.check(body, 1, self._tally)
             self._ended = True
-        elif kind is Kind.TOTAL:
-            self._tally.total = wire.Fields(body).number()
-        elif kind is Kind.PROBLEM:
+        elif kind is RecordKind.TOTAL:
+            self._tally.total = Fields(body).number()
+        elif kind is RecordKind.PROBLEM:
             self._tally.fail(body)
-        elif kind is Kind.HEED and batch and not batch.heeded:
-            await self._heed(batch, wire.Fields(body))
-        elif kind is Kind.ASK and batch and batch.incoming and has_file(batch.items[0]):
-            self._channel.put(Kind.SIGNATURE, await batch.incoming.sign())
-        elif kind is Kind.COPY and batch and batch.incoming:
+        elif kind is RecordKind.HEED and batch and not batch.heeded:
+            await self._heed(batch, Fields(body))
+        elif kind is RecordKind.ASK and batch and batch.incoming and has_file(batch.items[0]):
+            self._channel.put(RecordKind.SIGNATURE, await batch.incoming.sign())
+        elif kind is RecordKind.COPY and batch and batch.incoming:
             await self._large(batch, lambda incoming: incoming.copy(body))
-        elif kind is Kind.SEAL and batch:
+        elif kind is RecordKind.SEAL and batch:
             if batch.heeded:  # else it ends a guess that our verdict has overtaken
                 await self._sealed(batch, body)
-        elif kind is Kind.ABANDON and batch:
+        elif kind is RecordKind.ABANDON and batch:
             await self._abandoned(batch)
         else:
-            raise wire.damaged(f"{kind.name} came out of turn")
+            raise damaged(f"{kind.name} came out of turn")
 
     # Offers
 
     def _check_asked(self, entry: Entry) -> None:
         options, top = self._request.options, entry.name.partition("/")[0]
-        fits = Option.RECURSIVE in options or (entry.type is Type.FILE and top == entry.name)
+        fits = Option.RECURSIVE in options or (entry.type is EntryType.FILE and top == entry.name)
         if self._consent:
             fits &= Option.MANY in options or self._tops <= {top}
             self._tops = {top}
         else:
-            answered = {top} & self._asked | {it for it in self._stars if names.matches(it, top)}
+            answered = {top} & self._asked | {it for it in self._stars if star_matches(it, top)}
             fits &= bool(answered)
             if top == entry.name:
                 self._tops |= answered
@@ -154,7 +174,7 @@ class Receiver:
                 batch.verdicts[index] = verdict
         batch.heeded = not batch.verdicts
         self._batches.append(batch)
-        self._channel.put(Kind.VERDICT, wire.encode_verdicts(batch.verdicts))
+        self._channel.put(RecordKind.VERDICT, wire.encode_verdicts(batch.verdicts))
         offered = self._passed + sum(each.size for each in self._batches)
         self._tally.total = max(self._tally.total, offered)
         self._tally.path = self._batches[0].items[0].entry.name
@@ -183,19 +203,21 @@ class Receiver:
         if item.error:
             return Verdict(refused=True)
         if not large:
-            return Verdict(glance=item.digest[: wire.GLANCE])
+            return Verdict(short_hash=item.digest[: wire.SHORT_HASH])
         if self._destination.may_be_same(item):
             item.digest = await self._digest(item, "", item.entry.size)
-        partial = partial_name(item.parts[-1])
+        partial = part_name(item.parts[-1])
         proof = await self._digest(item, partial, item.held) if item.held else b""
         basis = bool(item.old and has_file(item) and item.old.st_size > wire.BATCH_BYTES // 4)
-        return Verdict(False, basis, item.digest[: wire.GLANCE], item.held if proof else 0, proof)
+        return Verdict(
+            False, basis, item.digest[: wire.SHORT_HASH], item.held if proof else 0, proof
+        )
 
     async def _digest(self, item: Item, name: str, size: int) -> bytes:
         opened: list[int] = []
         try:
             await self._disk(lambda: opened.append(self._destination.open_beside(item, name)))
-            return (await self._disk.hash(opened[0], size)).digest()
+            return (await hash_start(self._disk, opened[0], size)).digest()
         except OSError:
             return b""
         finally:
@@ -204,13 +226,13 @@ class Receiver:
 
     # Contents
 
-    async def _heed(self, batch: _Batch, fields: wire.Fields) -> None:
+    async def _heed(self, batch: _Batch, fields: Fields) -> None:
         batch.heeded = True
         offset = fields.number(batch.verdicts.get(0, Verdict()).held)
         while fields:
             item = batch.items[fields.number(len(batch.items) - 1)]
             if not item.digest:
-                raise wire.damaged("a file to keep is not there")
+                raise damaged("a file to keep is not there")
             item.kept = True
         if batch.large and not (batch.items[0].kept or batch.items[0].error):
             await self._large(batch, None, offset)
@@ -222,7 +244,7 @@ class Receiver:
         batch.data += data
         self._tally.done = self._passed + len(batch.data)
         if len(batch.data) > batch.size:
-            raise wire.damaged("a batch is longer than was offered")
+            raise damaged("a batch is longer than was offered")
 
     async def _large(
         self, batch: _Batch, step: Callable[[Incoming], Awaitable[None]] | None, offset: int = 0
@@ -232,7 +254,7 @@ class Receiver:
         if batch.stopped:
             return
         if item.kept or item.error:
-            raise wire.damaged("a file came that was not wanted")
+            raise damaged("a file came that was not wanted")
         with item.attempt():
             if not batch.incoming:
                 batch.incoming = Incoming(self._disk, self._destination, item)
@@ -242,7 +264,7 @@ class Receiver:
             self._tally.done = self._passed + batch.incoming.size
         if item.error:
             batch.stopped = True
-            self._channel.put(Kind.STOP, wire.numbers(batch.number))
+            self._channel.put(RecordKind.STOP, numbers(batch.number))
 
     async def _sealed(self, batch: _Batch, claimed: bytes) -> None:
         if batch.stopped:
@@ -250,7 +272,7 @@ class Receiver:
             return
         digests, at = [], 0
         for item in batch.items:
-            if item.entry.type is not Type.FILE or item.error:
+            if item.entry.type is not EntryType.FILE or item.error:
                 continue
             if item.kept:
                 digests.append(item.digest)
@@ -261,13 +283,15 @@ class Receiver:
                 item.data = bytes(batch.data[at : at + item.entry.size])
                 size, digest = len(item.data), hashlib.sha256(item.data)
             if size != item.entry.size:
-                raise wire.damaged(f"{printable(item.entry.name, 200)} is cut short")
+                raise damaged(f"{printable(item.entry.name, 200)} is cut short")
             digests.append(digest.digest())
             at += size
-        if claimed != seal(self._said, batch.offer, wire.encode_verdicts(batch.verdicts), digests):
+        if claimed != seal(
+            self._request_body, batch.offer, wire.encode_verdicts(batch.verdicts), digests
+        ):
             if batch.incoming:
                 await batch.incoming.close(keep=False)
-            raise wire.damaged(f"SHA-256 differs at {printable(batch.items[0].entry.name, 200)}")
+            raise damaged(f"SHA-256 differs at {printable(batch.items[0].entry.name, 200)}")
         await self._committed()
         self._advance()
         self._committing = asyncio.ensure_future(self._commit(batch))
@@ -276,7 +300,7 @@ class Receiver:
         if batch.incoming:
             await batch.incoming.close(keep=False)
         if not self._tally.failed and not any(item.error for item in batch.items):
-            raise wire.damaged("a file was abandoned with no reason given")
+            raise damaged("a file was abandoned with no reason given")
         self._advance()
         self._report(batch)
 
@@ -302,7 +326,7 @@ class Receiver:
             if incoming:
                 await incoming.close(keep=False)
         for item in batch.items:
-            if item.entry.type is not Type.FOLDER and not item.error:
+            if item.entry.type is not EntryType.FOLDER and not item.error:
                 self._tally.skipped += item.kept
                 self._tally.files += not item.kept
                 self._tally.bytes += 0 if item.kept else item.entry.size
@@ -313,4 +337,4 @@ class Receiver:
             if item.error:
                 problem = self._destination.problem(item)
                 self._tally.fail(problem)
-                self._channel.put(Kind.PROBLEM, problem.encode("utf-8", "surrogateescape"))
+                self._channel.put(RecordKind.PROBLEM, problem.encode("utf-8", "surrogateescape"))

@@ -7,9 +7,21 @@ import stat
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
-from . import names, wire
-from .places import FOLDER, MAX_DEPTH, Place, closing, open_file, trouble, version_of
-from .wire import Entry, Option, Request, Type
+from mowse_runtime.files import (
+    MAX_DEPTH,
+    MAX_PATH,
+    closing_fd,
+    enter_folder,
+    entry_name,
+    file_error,
+    list_folder,
+    open_file,
+    version_of,
+)
+
+from ..workplace import Place
+from . import wire
+from .wire import Entry, EntryType, Option, TransferRequest
 
 
 class Found(NamedTuple):
@@ -37,7 +49,7 @@ class Batch:
 
     def check_unchanged(self) -> None:
         if version_of(os.fstat(self.fd)) != self.version:
-            raise trouble("it changed or vanished while it was being copied")
+            raise file_error("it changed or vanished while it was being copied")
 
     def close(self) -> None:
         if self.fd >= 0:
@@ -48,7 +60,7 @@ class Batch:
 class Source:
     """With `stars`, a source's last component may be a star name."""
 
-    def __init__(self, place: Place, request: Request, stars: bool) -> None:
+    def __init__(self, place: Place, request: TransferRequest, stars: bool) -> None:
         self._place, self._request, self._stars = place, request, stars
         self._recursive = Option.RECURSIVE in request.options
         self._walk = self.walk()
@@ -82,22 +94,24 @@ class Source:
 
     def _add(self, batch: Batch, found: Found) -> None:
         about, data = found.stat, b""
-        entry = Entry(Type.FOLDER, found.name, about.st_mode & 0o777, about.st_mtime_ns)
+        entry = Entry(EntryType.FOLDER, found.name, about.st_mode & 0o777, about.st_mtime_ns)
         if stat.S_ISLNK(about.st_mode):
             target = os.readlink(found.leaf, dir_fd=found.folder)
-            entry = entry._replace(type=Type.LINK, target=target)
+            entry = entry._replace(type=EntryType.LINK, target=target)
         elif not stat.S_ISDIR(about.st_mode):
-            with closing(open_file(found.folder, found.leaf)) as fd:
+            with closing_fd(open_file(found.folder, found.leaf)) as fd:
                 if about.st_size > wire.BATCH_BYTES:
                     about = os.fstat(fd)
                     if about.st_size <= wire.BATCH_BYTES:
-                        raise trouble("it changed while it was being copied")
+                        raise file_error("it changed while it was being copied")
                     batch.fd, batch.version, batch.path = os.dup(fd), version_of(about), found.path
                 else:
                     about = os.fstat(fd)
                     data = _read_small(fd, about, wire.BATCH_BYTES - batch.size)
             size = about.st_size if batch.fd >= 0 else len(data)
-            entry = Entry(Type.FILE, found.name, about.st_mode & 0o777, about.st_mtime_ns, size)
+            entry = Entry(
+                EntryType.FILE, found.name, about.st_mode & 0o777, about.st_mtime_ns, size
+            )
         batch.entries.append(entry)
         batch.contents.append(data)
         batch.size += entry.size
@@ -116,19 +130,19 @@ class Source:
                 except OSError as error:
                     yield self._place.problem("read", path, error)
                     continue
-                with closing(folder):
-                    yield from self._visit(folder, leaf, path, names.entry_name(path))
+                with closing_fd(folder):
+                    yield from self._visit(folder, leaf, path, entry_name(path))
 
     def _visit(self, folder: int, leaf: str, path: str, name: str) -> Iterator[Found | str]:
         try:
             about = os.stat(leaf, dir_fd=folder, follow_symlinks=False)
-            if len(os.fsencode(name)) > wire.MAX_PATH or name.count("/") > MAX_DEPTH:
-                raise trouble(f"it is too long, or more than {MAX_DEPTH} folders deep")
+            if len(os.fsencode(name)) > MAX_PATH or name.count("/") > MAX_DEPTH:
+                raise file_error(f"it is too long, or more than {MAX_DEPTH} folders deep")
             if stat.S_ISDIR(about.st_mode):
                 if not self._recursive:
-                    raise trouble("it is a folder (use -r)")
-                with closing(os.open(leaf, FOLDER, dir_fd=folder)) as inner:
-                    for child in sorted(os.listdir(inner)):
+                    raise file_error("it is a folder (use -r)")
+                with closing_fd(enter_folder(folder, leaf)) as inner:
+                    for child in list_folder(inner):
                         below = os.path.join(path, child)
                         yield from self._visit(inner, child, below, f"{name}/{child}")
         except OSError as error:
@@ -147,7 +161,7 @@ def _read_small(fd: int, before: os.stat_result, room: int) -> bytes:
     while len(data) <= room and (more := os.read(fd, room + 1 - len(data))):
         data += more
     if version_of(os.fstat(fd)) != version_of(before):
-        raise trouble("it changed while it was being copied")
+        raise file_error("it changed while it was being copied")
     if len(data) > room:
-        raise trouble("it holds more than its size says: copy it to an ordinary file first")
+        raise file_error("it holds more than its size says: copy it to an ordinary file first")
     return data

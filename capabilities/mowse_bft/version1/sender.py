@@ -9,18 +9,30 @@ import itertools
 from collections import deque
 
 from mowse import MowseError
+from mowse_runtime.files import (
+    Matcher,
+    Reuse,
+    Tally,
+    Worker,
+    settle,
+)
 
+from ..records import (
+    Fields,
+    damaged,
+    numbers,
+)
+from ..workplace import Place
 from . import wire
-from .delta import Matcher, Step, encode_copy
-from .places import Place
+from .channel import Channel, Ledger, hash_start, read_exactly, seal
+from .delta import decode_signature
 from .source import Batch, Found, Source, size_of
-from .transfer import Channel, Disk, Ledger, Tally, read_exactly, seal, settle
-from .wire import Kind, Option, Request, Type, Verdict
+from .wire import EntryType, Option, RecordKind, TransferRequest, Verdict
 
-SIP = 2048  # sent at a time ahead of the verdict, so that little is wasted if it says no
-LEAST, MOST = 8 << 10, 1 << 20  # read at a time, according to the line's speed
+GUESS_STEP = 2048  # sent at a time ahead of the verdict, so that little is wasted if it says no
+LEAST_STEP, MOST_STEP = 8 << 10, 1 << 20  # read at a time, according to the line's speed
 DELTA_STEP = 256 << 10
-BRISK = 0.05  # seconds
+STEP_SECONDS = 0.05  # a step that takes less than this is doubled
 
 
 class _Offer:
@@ -34,28 +46,28 @@ class _Offer:
 
 
 class Sender:
-    """`said` is the request as it went over the wire."""
+    """`request_body` is the request as it went over the wire."""
 
     def __init__(
         self,
         channel: Channel,
-        disk: Disk,
+        disk: Worker,
         place: Place,
-        request: Request,
-        said: bytes,
+        request: TransferRequest,
+        request_body: bytes,
         tally: Tally,
         stars: bool,
     ) -> None:
         self._channel, self._disk, self._place = channel, disk, place
-        self._said, self._tally = said, tally
+        self._request_body, self._tally = request_body, tally
         self._source = Source(place, request, stars)
-        self._hasty = Option.PATIENT not in request.options
+        self._may_guess = Option.PATIENT not in request.options
         self._offers: deque[_Offer] = deque()
         self._numbers = itertools.count()
-        self._ledger = Ledger(said)
+        self._ledger = Ledger(request_body)
         self._ended = False
         self._news = asyncio.Event()
-        self._step = LEAST
+        self._step = LEAST_STEP
 
     async def run(self) -> None:
         tasks = [asyncio.ensure_future(self._listen()), asyncio.ensure_future(self._send())]
@@ -75,24 +87,24 @@ class Sender:
         while True:
             kind, body = await self._channel.take()
             waiting = next((offer for offer in self._offers if offer.answer is None), None)
-            fields = wire.Fields(body)
-            if kind is Kind.VERDICT and waiting:
+            fields = Fields(body)
+            if kind is RecordKind.VERDICT and waiting:
                 waiting.verdicts = wire.decode_verdicts(body, waiting.batch.entries)
                 waiting.answer = body
-            elif kind is Kind.SIGNATURE and self._offers:
+            elif kind is RecordKind.SIGNATURE and self._offers:
                 self._offers[0].signature = body
-            elif kind is Kind.STOP:
+            elif kind is RecordKind.STOP:
                 number = fields.number()
                 for offer in self._offers:
                     offer.stopped |= offer.number == number
-            elif kind is Kind.PROBLEM:
+            elif kind is RecordKind.PROBLEM:
                 self._tally.fail(body)
-            elif kind is Kind.DONE and self._ended:
+            elif kind is RecordKind.DONE and self._ended:
                 tally = self._tally
                 tally.files, tally.bytes, tally.skipped = self._ledger.check(body, 4, tally)
                 return
             else:
-                raise wire.damaged(f"{kind.name} came out of turn")
+                raise damaged(f"{kind.name} came out of turn")
             self._news.set()
 
     async def _send(self) -> None:
@@ -127,11 +139,11 @@ class Sender:
                 self._report(problem)
             if batch.entries:
                 self._offers.append(_Offer(batch, next(self._numbers)))
-                self._channel.put(Kind.OFFER, self._offers[-1].body)
+                self._channel.put(RecordKind.OFFER, self._offers[-1].body)
                 self._ledger.note(self._offers[-1].body)
             if batch.last:
                 self._ended = True
-                self._channel.put(Kind.END, self._ledger.sign(self._tally.failed))
+                self._channel.put(RecordKind.END, self._ledger.sign(self._tally.failed))
             offered = self._tally.done + sum(offer.batch.size for offer in self._offers)
             self._tally.total = max(self._tally.total, offered)
             if not self._ended:
@@ -151,11 +163,11 @@ class Sender:
         finally:
             walk.close()
         self._tally.total = total
-        self._channel.put(Kind.TOTAL, wire.numbers(total))
+        self._channel.put(RecordKind.TOTAL, numbers(total))
 
     def _report(self, problem: str) -> None:
         self._tally.fail(problem)
-        self._channel.put(Kind.PROBLEM, problem.encode("utf-8", "surrogateescape"))
+        self._channel.put(RecordKind.PROBLEM, problem.encode("utf-8", "surrogateescape"))
 
     async def _answered(self, offer: _Offer) -> None:
         while offer.answer is None:
@@ -168,11 +180,11 @@ class Sender:
     async def _abandon(self, offer: _Offer, error: OSError) -> None:
         await self._answered(offer)
         self._report(self._place.problem("read", offer.batch.path, error))
-        self._channel.put(Kind.ABANDON)
+        self._channel.put(RecordKind.ABANDON)
 
     async def _deliver(self, offer: _Offer) -> None:
         """The first batch sets off at once, on the guess that all of it is wanted."""
-        if not (self._hasty and offer.number == 0):
+        if not (self._may_guess and offer.number == 0):
             await self._answered(offer)
         send = self._large if wire.is_large(offer.batch.entries) else self._small
         start = self._tally.done
@@ -187,18 +199,20 @@ class Sender:
 
     def _seal(self, offer: _Offer, verdict: bytes, digests: list[bytes]) -> None:
         if offer.stopped:
-            self._channel.put(Kind.ABANDON)
+            self._channel.put(RecordKind.ABANDON)
         else:
-            self._channel.put(Kind.SEAL, seal(self._said, offer.body, verdict, digests))
+            self._channel.put(
+                RecordKind.SEAL, seal(self._request_body, offer.body, verdict, digests)
+            )
 
     async def _guess(self, offer: _Offer, data: bytes) -> int:
         """Send the start of `data` while there is no verdict. Return how much went."""
         at = 0
         while at < len(data) and offer.answer is None:
-            self._channel.put(Kind.DATA, data[at : at + SIP])
-            at = min(at + SIP, len(data))
+            self._channel.put(RecordKind.DATA, data[at : at + GUESS_STEP])
+            at = min(at + GUESS_STEP, len(data))
             if at < len(data):
-                await self._channel.stream.drain(SIP)
+                await self._channel.stream.drain(GUESS_STEP)
         return at
 
     async def _small(self, offer: _Offer, verdicts: dict[int, Verdict]) -> list[bytes]:
@@ -206,39 +220,39 @@ class Sender:
         batch = offer.batch
         for index, (entry, data) in enumerate(zip(batch.entries, batch.contents, strict=True)):
             verdict = verdicts.get(index, Verdict())
-            if entry.type is Type.FILE and not verdict.refused:
+            if entry.type is EntryType.FILE and not verdict.refused:
                 digests.append(hashlib.sha256(data).digest())
-                if digests[-1][: wire.GLANCE] == verdict.glance:
+                if digests[-1][: wire.SHORT_HASH] == verdict.short_hash:
                     kept.append(index)
                 else:
                     wanted.append(data)
         if verdicts:
-            self._channel.put(Kind.HEED, wire.numbers(0, *kept))
+            self._channel.put(RecordKind.HEED, numbers(0, *kept))
         data = b"".join(wanted)
         rest = data[await self._guess(offer, data) :]
         if rest and (verdicts or not offer.verdicts):
             await self._channel.stream.drain(wire.BATCH_BYTES)
-            self._channel.put(Kind.DATA, rest)
+            self._channel.put(RecordKind.DATA, rest)
         return digests
 
     async def _large(self, offer: _Offer, verdicts: dict[int, Verdict]) -> list[bytes]:
         batch, verdict = offer.batch, verdicts.get(0, Verdict())
         digest, at, matcher = hashlib.sha256(), 0, None
         if verdict.refused:
-            self._channel.put(Kind.HEED, wire.numbers(0))
+            self._channel.put(RecordKind.HEED, numbers(0))
             return []
-        if verdict.glance:
-            whole = (await self._disk.hash(batch.fd, batch.size)).digest()
-            if whole.startswith(verdict.glance):
+        if verdict.short_hash:
+            whole = (await hash_start(self._disk, batch.fd, batch.size)).digest()
+            if whole.startswith(verdict.short_hash):
                 await self._disk(batch.check_unchanged)
-                self._channel.put(Kind.HEED, wire.numbers(0, 0))
+                self._channel.put(RecordKind.HEED, numbers(0, 0))
                 return [whole]
         if verdict.held:
-            start = await self._disk.hash(batch.fd, verdict.held)
+            start = await hash_start(self._disk, batch.fd, verdict.held)
             if start.digest() == verdict.proof:
                 digest, at = start, verdict.held
         if verdicts:
-            self._channel.put(Kind.HEED, wire.numbers(at))
+            self._channel.put(RecordKind.HEED, numbers(at))
         elif offer.answer is None:
             data = await self._disk(read_exactly, batch.fd, wire.BATCH_BYTES, 0)
             at = await self._guess(offer, data)
@@ -246,11 +260,11 @@ class Sender:
             await self._answered(offer)
             if offer.verdicts:
                 return []
-        if verdict.basis and batch.size - at > LEAST:
-            self._channel.put(Kind.ASK)
+        if verdict.basis and batch.size - at > LEAST_STEP:
+            self._channel.put(RecordKind.ASK)
             while offer.signature is None:
                 await self._hear()
-            matcher = await self._disk(Matcher, offer.signature)
+            matcher = await self._disk(Matcher, decode_signature(offer.signature))
         await self._pour(offer, at, digest, matcher)
         return [digest.digest()]
 
@@ -260,7 +274,7 @@ class Sender:
         batch, stream, start = offer.batch, self._channel.stream, self._tally.done
         clock = asyncio.get_running_loop().time
 
-        def read(count: int, offset: int) -> list[Step]:
+        def read(count: int, offset: int) -> list[bytes | Reuse]:
             data = read_exactly(batch.fd, count, offset)
             batch.check_unchanged()
             digest.update(data)
@@ -269,15 +283,17 @@ class Sender:
         while at < batch.size and not offer.stopped:
             count = min(DELTA_STEP if matcher else self._step, batch.size - at)
             for step in await self._disk(read, count, at):
-                if isinstance(step, range):
-                    self._channel.put(Kind.COPY, encode_copy(step))
+                if isinstance(step, Reuse):
+                    self._channel.put(RecordKind.COPY, numbers(step.offset, step.size))
                 else:
-                    self._channel.put(Kind.DATA, step)
+                    self._channel.put(RecordKind.DATA, step)
             at += count
             began = clock()
             while at < batch.size and stream.unsent >= self._step:
                 self._tally.done = start + max(0, at - stream.unsent)
                 await stream.drain(max(self._step, stream.unsent - self._step))
             self._tally.done = start + max(0, at - stream.unsent)
-            brisk = clock() - began < BRISK
-            self._step = min(MOST, self._step * 2) if brisk else max(LEAST, self._step // 2)
+            quick = clock() - began < STEP_SECONDS
+            self._step = (
+                min(MOST_STEP, self._step * 2) if quick else max(LEAST_STEP, self._step // 2)
+            )

@@ -10,11 +10,30 @@ import stat
 from collections.abc import Iterator
 
 from mowse import Refused, printable
+from mowse_runtime.files import (
+    Landing,
+    apply_equal,
+    closing_fd,
+    enter_folder,
+    file_error,
+    is_equal,
+    make_link,
+    mark_name,
+    need_file,
+    open_file,
+    part_held,
+    part_name,
+    reopen_folder,
+    stamp,
+    stat_at,
+    sync_file,
+    sync_folder,
+    version_of,
+)
 
-from . import landing, names, wire
-from .landing import Landing
-from .places import FOLDER, Place, closing, look, need_file, open_file, trouble, version_of
-from .wire import Entry, Option, Request, Type
+from ..workplace import Place
+from . import wire
+from .wire import Entry, EntryType, Option, TransferRequest
 
 MAX_SOURCES = 100_000
 Parts = tuple[str, ...]
@@ -44,7 +63,7 @@ class Item:
 class Destination:
     """Links are followed in the path that the request names, and never below it."""
 
-    def __init__(self, place: Place, request: Request, newline: bytes) -> None:
+    def __init__(self, place: Place, request: TransferRequest, newline: bytes) -> None:
         self.place, self._options, self._path = place, request.options, request.destination
         self.newline = newline if Option.TEXT in request.options else b""
         self.replace = False  # whether what is there may be overwritten
@@ -56,35 +75,35 @@ class Destination:
         self._marker: Parts = ()  # in a folder that is being copied under a new name
 
     def shown(self, item: Item) -> str:
-        return os.path.join(self._path, *(item.parts or [item.entry.name] * bool(item.error)))
+        return os.path.join(self._path, *(item.parts or [item.entry.name]))
 
     def problem(self, item: Item) -> str:
         assert item.error
         return self.place.problem("write", self.shown(item), item.error)
 
-    def close(self, keep: bool) -> None:
-        if not keep:
-            self._unmark()
+    def close(self) -> None:
         if self._fd >= 0:
             os.close(self._fd)
 
     def _open(self, first: Entry) -> None:
         path, queued = self._path, Option.QUEUED in self._options
-        tree = first.type is Type.FOLDER or "/" in first.name
+        tree = first.type is EntryType.FOLDER or "/" in first.name
         head, last = os.path.split(path)
-        marker = landing.partial_name("tree/" + first.name.partition("/")[0])
-        if queued and names.is_equal(last):
-            self._fd = self.place.locate(os.path.join(head, "."))[0]
+        marker = mark_name(first.name.partition("/")[0])
+        if queued and is_equal(last):
+            self._fd = self.place.folder(head)
             self._path, self._rename, self._equal = head, last, True
             return
         try:
-            self._fd = self.place.locate(os.path.join(path, "."))[0]
+            self._fd = self.place.folder(path)
         except (FileNotFoundError, NotADirectoryError):
             if Option.MANY in self._options or not (last or tree):
-                why = ", which several sources need" * (Option.MANY in self._options)
-                raise trouble(f"there is no such folder{why}", errno.ENOTDIR) from None
+                why = ", which several sources need" if Option.MANY in self._options else ""
+                raise file_error(f"there is no such folder{why}", errno.ENOTDIR) from None
             path = path.rstrip("/")
-            self._fd, self._rename = self.place.locate(path, follow=first.type is not Type.LINK)
+            self._fd, self._rename = self.place.locate(
+                path, follow=first.type is not EntryType.LINK
+            )
             self._path = os.path.dirname(path)
             if tree and not queued:
                 self._marker = (self._rename, marker)
@@ -92,50 +111,45 @@ class Destination:
             if tree and Option.MANY not in self._options:
                 if queued and last:
                     self._rename = "."
-                elif look(self._fd, marker):  # we made it, so a repeat must not copy into it
+                elif stat_at(self._fd, marker):  # we made it, so a repeat must not copy into it
                     self._rename, self._marker = ".", (marker,)
 
     def _mark(self) -> None:
-        with closing(self.folder(self._marker[:-1])) as folder:
+        with closing_fd(self.folder(self._marker[:-1])) as folder:
             os.close(os.open(self._marker[-1], os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder))
 
     def _unmark(self) -> None:
         marker, self._marker = self._marker, ()
         if marker:
-            with contextlib.suppress(OSError), closing(self.folder(marker[:-1])) as folder:
+            with contextlib.suppress(OSError), closing_fd(self.folder(marker[:-1])) as folder:
                 os.unlink(marker[-1], dir_fd=folder)
 
     def _parts(self, entry: Entry) -> Parts:
         top, *rest = entry.name.split("/")
         if self._rename:
-            top = names.equal(self._rename, top) if self._equal else self._rename
+            top = apply_equal(self._rename, top) if self._equal else self._rename
         if top in self._finished:
-            raise trouble("this transfer has written that name already", errno.EEXIST)
+            raise file_error("this transfer has written that name already", errno.EEXIST)
         if not rest and top != ".":
             if len(self._finished) >= MAX_SOURCES:
                 raise Refused(f"a transfer takes at most {MAX_SOURCES} sources: copy their folder")
             self._finished.add(top)
         parts = tuple(rest) if top == "." else (top, *rest)
-        if not parts and entry.type is not Type.FOLDER:
-            raise trouble("it is a folder", errno.EISDIR)
+        if not parts and entry.type is not EntryType.FOLDER:
+            raise file_error("it is a folder", errno.EISDIR)
         return parts
 
     def folder(self, parts: Parts, create: bool = False) -> int:
         fd = os.dup(self._fd)
         for depth, part in enumerate(parts, 1):
-            with closing(fd) as parent:
-                if create and not look(parent, part):
+            with closing_fd(fd) as parent:
+                if create and not stat_at(parent, part):
                     with contextlib.suppress(FileExistsError):
                         os.mkdir(part, 0o700, dir_fd=parent)
                         if parts[:depth] == self._marker[:-1]:
                             self._mark()
                     self._made.add(parts[:depth])
-                try:
-                    fd = os.open(part, FOLDER, dir_fd=parent)
-                except OSError as error:
-                    if error.errno not in (errno.ELOOP, errno.ENOTDIR):
-                        raise
-                    raise trouble(f"{part} is a file or a link, not a folder") from None
+                fd = enter_folder(parent, part)
         return fd
 
     def survey(self, entries: list[Entry]) -> list[Item]:
@@ -149,34 +163,34 @@ class Destination:
         for item in items:
             with item.attempt(), contextlib.suppress(FileNotFoundError):
                 item.parts = self._parts(item.entry)
-                if item.entry.type is not Type.FOLDER:
-                    with closing(self.folder(item.parts[:-1])) as folder:
+                if item.entry.type is not EntryType.FOLDER:
+                    with closing_fd(self.folder(item.parts[:-1])) as folder:
                         self._survey(item, folder)
         return items
 
     def _survey(self, item: Item, folder: int) -> None:
-        item.old = look(folder, item.parts[-1])
+        item.old = stat_at(folder, item.parts[-1])
         if item.old and not stat.S_ISLNK(item.old.st_mode):
             need_file(item.old)
         if item.old and Option.NO_CLOBBER in self._options:
-            raise trouble("it exists, and -n refuses to overwrite", errno.EEXIST)
+            raise file_error("it exists, and -n refuses to overwrite", errno.EEXIST)
         if item.entry.size > wire.BATCH_BYTES:
-            held = landing.partial_held(folder, item.parts[-1]) or 0
+            held = part_held(folder, item.parts[-1]) or 0
             item.held = held if held <= item.entry.size else 0
 
     def may_be_same(self, item: Item) -> bool:
         old = item.old
-        comparable = item.entry.type is Type.FILE and not (self.newline or item.error)
+        comparable = item.entry.type is EntryType.FILE and not (self.newline or item.error)
         return bool(comparable and old and old.st_size == item.entry.size and has_file(item))
 
     def open_beside(self, item: Item, name: str = "") -> int:
         """Open the file that is in the item's place, or another in that folder."""
-        with closing(self.folder(item.parts[:-1])) as folder:
+        with closing_fd(self.folder(item.parts[:-1])) as folder:
             return open_file(folder, name or item.parts[-1])
 
     def digest_small(self, items: list[Item]) -> None:
         for item in filter(self.may_be_same, items):
-            with contextlib.suppress(OSError), closing(self.open_beside(item)) as fd:
+            with contextlib.suppress(OSError), closing_fd(self.open_beside(item)) as fd:
                 item.digest = hashlib.sha256(os.read(fd, wire.BATCH_BYTES)).digest()
 
     def commit(self, items: list[Item], large: Landing | None = None) -> None:
@@ -187,11 +201,13 @@ class Destination:
 
             def folder(parts: Parts) -> int:
                 if parts not in folders:
-                    folders[parts] = stack.enter_context(closing(self.folder(parts, create=True)))
+                    folders[parts] = stack.enter_context(
+                        closing_fd(self.folder(parts, create=True))
+                    )
                 return folders[parts]
 
             for item in items:
-                if item.entry.type is Type.FILE and not (item.error or item.kept):
+                if item.entry.type is EntryType.FILE and not (item.error or item.kept):
                     with item.attempt():
                         parent = folder(item.parts[:-1])
                         landings[item] = large or self._small(item, parent, stack)
@@ -206,7 +222,7 @@ class Destination:
                         self._settle(item, folder(item.parts[:-1]), landings.get(item))
             for parts, fd in folders.items():
                 try:
-                    landing.sync(fd)
+                    sync_folder(fd)
                 except OSError as error:
                     for item in items:
                         item.error = item.error or (error if item.parts[:-1] == parts else None)
@@ -224,33 +240,33 @@ class Destination:
         entry = item.entry
         if file:
             file.place(self.replace)
-        elif entry.type is Type.FOLDER:
+        elif entry.type is EntryType.FOLDER:
             self._settle_folder(item)
-        elif entry.type is Type.LINK:
+        elif entry.type is EntryType.LINK:
             name = item.parts[-1]
             with contextlib.suppress(OSError):
                 item.kept = os.readlink(name, dir_fd=folder) == entry.target
             if not item.kept:
-                landing.make_link(folder, name, entry.target, entry.mtime, self.replace)
+                make_link(folder, name, entry.target, entry.mtime, self.replace)
         else:
-            with closing(open_file(folder, item.parts[-1])) as fd:
+            with closing_fd(open_file(folder, item.parts[-1])) as fd:
                 if not item.old or version_of(os.fstat(fd))[:3] != version_of(item.old)[:3]:
-                    raise trouble("it changed while it was being compared")
-                landing.stamp(fd, entry.mode, entry.mtime)
-                landing.sync(fd)
+                    raise file_error("it changed while it was being compared")
+                stamp(fd, entry.mode, entry.mtime)
+                sync_file(fd)
             if item.held:
                 with contextlib.suppress(OSError):
-                    os.unlink(landing.partial_name(item.parts[-1]), dir_fd=folder)
+                    os.unlink(part_name(item.parts[-1]), dir_fd=folder)
 
     def _settle_folder(self, item: Item) -> None:
-        with closing(self.folder(item.parts, create=True)) as fd:
-            guarded = self.place.confined and os.path.samestat(
-                os.fstat(fd), os.stat(self.place.root)
-            )
+        """A folder that was there before keeps its mode."""
+        with closing_fd(self.folder(item.parts, create=True)) as folder:
+            is_ours = item.parts in self._made or bool(self._marker)
             if "/" not in item.entry.name:
                 self._unmark()
-            if item.parts in self._made or not (guarded or Option.NO_CLOBBER in self._options):
-                landing.stamp(fd, item.entry.mode, item.entry.mtime)
+            if is_ours or (item.parts and Option.NO_CLOBBER not in self._options):
+                with contextlib.suppress(PermissionError), reopen_folder(folder) as fd:
+                    stamp(fd, item.entry.mode if is_ours else None, item.entry.mtime)
             self._made.discard(item.parts)
 
 

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import asyncio
-import errno
 import hashlib
 import os
 
-from . import landing, wire
-from .delta import Signer
+from mowse_runtime.files import (
+    Landing,
+    Signer,
+    Worker,
+    check_room,
+    settle,
+    sync_file,
+)
+
+from ..records import (
+    damaged,
+)
+from .channel import hash_start, read_exactly
+from .delta import MARK_SIZE, encode_signature, span_of
 from .destination import Destination, Item
-from .landing import Landing
-from .places import trouble
-from .transfer import Disk, read_exactly, settle
 
 STEP = 256 << 10
 SYNC_BYTES, SYNC_SECONDS = 16 << 20, 0.5  # whichever comes first
@@ -21,13 +29,13 @@ SYNC_BYTES, SYNC_SECONDS = 16 << 20, 0.5  # whichever comes first
 class Incoming:
     """Its methods raise OSError when the disk fails."""
 
-    def __init__(self, disk: Disk, destination: Destination, item: Item) -> None:
+    def __init__(self, disk: Worker, destination: Destination, item: Item) -> None:
         self._disk, self._destination, self._item = disk, destination, item
         self.file: Landing | None = None
         self.digest = hashlib.sha256()
         self.size = 0
         self._basis = -1
-        self._signer = Signer(item.old.st_size if item.old else 0)
+        self._signer = Signer(item.old.st_size if item.old else 0, MARK_SIZE)
         self._syncing: asyncio.Future[None] | None = None
         self._clock = asyncio.get_running_loop().time
         self._synced = (0, self._clock())
@@ -35,18 +43,15 @@ class Incoming:
     async def open(self, offset: int) -> None:
         """Start at `offset` of what an earlier attempt left."""
         fd = await self._disk(self._open, offset)
-        self.digest, self.size = await self._disk.hash(fd, offset), offset
+        self.digest, self.size = await hash_start(self._disk, fd, offset), offset
 
     def _open(self, offset: int) -> int:
         parts = self._item.parts
         self.file = Landing(self._destination.folder(parts[:-1], create=True), parts[-1])
         if self.file.open() < offset:
-            raise wire.damaged("the part to resume from has gone")
+            raise damaged("the part to resume from has gone")
         self.file.cut(offset)
-        room = os.fstatvfs(self.file.fd)
-        free = room.f_frsize * (room.f_bavail if os.geteuid() else room.f_bfree)
-        if room.f_blocks and free < self._item.entry.size - offset:
-            raise trouble(f"{os.strerror(errno.ENOSPC)} ({free:,} bytes are free)", errno.ENOSPC)
+        check_room(self.file.fd, self._item.entry.size - offset)
         return self.file.fd
 
     async def sign(self) -> bytes:
@@ -65,7 +70,7 @@ class Incoming:
         at = 0
         while await self._disk(step, at):
             at += STEP
-        return bytes(self._signer.signature)
+        return encode_signature(self._signer.signature)
 
     async def write(self, data: bytes) -> None:
         self._expect(len(data))
@@ -73,7 +78,7 @@ class Incoming:
         self._sync_behind()
 
     async def copy(self, record: bytes) -> None:
-        span = self._signer.span(record)
+        span = span_of(self._signer.signature, record)
         self._expect(len(span))
 
         def step(at: int) -> None:
@@ -85,7 +90,7 @@ class Incoming:
 
     def _expect(self, count: int) -> None:
         if self.size + count > self._item.entry.size:
-            raise wire.damaged("a file is longer than was offered")
+            raise damaged("a file is longer than was offered")
 
     def _write(self, data: bytes) -> None:
         assert self.file
@@ -104,7 +109,7 @@ class Incoming:
         due = self.size - size >= SYNC_BYTES or self._clock() - then >= SYNC_SECONDS
         if due and self.size < self._item.entry.size:
             self._synced = self.size, self._clock()
-            self._syncing = asyncio.ensure_future(self._disk(landing.sync, self.file.fd))
+            self._syncing = asyncio.ensure_future(self._disk(sync_file, self.file.fd))
 
     async def synced(self) -> None:
         """A failed sync is reported only once, so it must not be missed."""
