@@ -73,7 +73,7 @@ class Link:
 
     @property
     def silent(self) -> bool:
-        return self._kernel.stalled or self._kernel.link.unheard
+        return self._kernel.stalled or self._kernel.unheard
 
     @property
     def just_detached(self) -> bool:
