@@ -13,6 +13,9 @@ LEAST_GAP = 0.1  # seconds; in a shorter one a flood of text may have kept the h
 LEAST_FREE_TIME = 1.0  # four heartbeats, and half of U-Boot's usual countdown
 LEAST_TEXT = 24  # bytes; any banner has more, and no scrap of noise does
 KERNEL_LINE = (b"[", b"<")  # how a line with a time or a level begins
+# A boot loader that names itself needs no waiting for, and its user may press a key at once.
+BOOT_LOADER = re.compile(rb"(?:^|\n)(?:U-Boot (?:SPL )?20\d\d\.|Hit any key to stop autoboot)")
+BANNER_BYTES = 40  # enough to find one that came in two pieces
 PROMPT_PAUSE = 0.3  # seconds of silence that follow a real prompt
 PROMPT_BYTES = 200  # the longest prompt, with its colours
 _PROMPT = rb"((?:[ -~]|\x1b|\x07|\r)*[$#%>:] (?:\x1b\[[0-9;?]*[a-zA-Z])*)\Z"
@@ -31,10 +34,13 @@ class RebootWatch:
         self._line = b""  # the first byte of the line being printed
         self._needed = math.inf  # the free time still to pass
         self._last_input = -math.inf
+        self._recent = b""
+        self._booted = math.inf  # when a boot loader named itself
         self._text = 0  # bytes of it since the host spoke
 
     def host_spoke(self) -> None:
-        self._needed, self._text = math.inf, 0
+        self._needed = self._booted = math.inf
+        self._text, self._recent = 0, b""
 
     def saw_input(self, data: bytes, now: float) -> None:
         if self._needed < math.inf and now - self._last_input >= LEAST_GAP:
@@ -44,6 +50,10 @@ class RebootWatch:
         self._last_input = now
 
     def saw_text(self, text: bytes, heard: float, heartbeat: float, answer_time: float) -> None:
+        recent = self._recent + text
+        self._recent = recent[-BANNER_BYTES:]
+        if self._last_input > heard + answer_time and BOOT_LOADER.search(recent):
+            self._booted = self._last_input
         *lines, last = [line.strip()[:1] for line in (self._line + text).split(b"\n")]
         self._line = last
         if all(line in (b"", *KERNEL_LINE) for line in (*lines, last)):
@@ -56,8 +66,8 @@ class RebootWatch:
     def due(self) -> float:
         """When the host counts as gone, unless more input comes."""
         if self._needed == math.inf:
-            return math.inf
-        return self._last_input + max(LEAST_GAP, self._needed)
+            return self._booted
+        return min(self._booted, self._last_input + max(LEAST_GAP, self._needed))
 
 
 class PromptWatch:

@@ -26,8 +26,8 @@ LINES = [
     b"[   12.345678] usb 1-1: new device\r\n",
 ]
 COLOURED = "[\x1b[0;32m  OK  \x1b[0m] Started café → ✓\r\n".encode()
-BANNER = b"\r\n\r\nU-Boot 2024.01\r\n\r\nDRAM:  128 MiB\r\n\0Net: \xb0\r\n"
-COUNTDOWN = b"Hit any key to stop autoboot:  2 "
+BANNER = b"\r\n\r\nSome loader 1.0\r\n\r\nDRAM:  128 MiB\r\n\0Net: \xb0\r\n"
+COUNTDOWN = b"Press a key to stop the boot:  2 "
 
 
 def shown(end):
@@ -226,6 +226,17 @@ def test_a_cut_line_recovers_with_a_released_peer(old_link, profile, old):
         for end in sim.ends:
             end.wire.is_cut = False
         assert sim.run(lambda: sim.host.got[0] == data, 20)
+
+
+@PROFILES
+@pytest.mark.parametrize("old", [None, System.HOST])
+def test_u_boot_gets_a_plain_console_at_its_banner(old_link, profile, old):
+    sim = with_old(old_link, old, profile) if old else Sim(profile=profile).attach()
+    kill_host(sim)
+    sim.run(seconds=0.8)
+    board_prints(sim, banner := b"\r\n\r\nU-Boot 2024.01 (Jan 01 2024)\r\n\r\n", then=0.1)
+    assert sim.workstation.link.state is LinkState.RAW
+    assert shown(sim.workstation) == banner
 
 
 @pytest.mark.parametrize("old", [None, *System])
