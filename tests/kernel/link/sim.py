@@ -2,6 +2,7 @@
 
 import math
 import random
+import statistics
 
 from mowse import System
 from mowse.link import LinkOptions, make_link
@@ -18,29 +19,58 @@ class End:
         self.to_send = {}  # channel: bytes that are fed in as there is room
         self.got = {}  # channel: bytes
         self.reading = True
+        self.largest_payload = math.inf
         self.on_payload = lambda channel, payload: None
+        self.cpu_time = lambda: 0.0  # how long it is deaf and dumb after each step
+        self.busy_until = 0.0
+        self._due = 0.0
 
     def step(self, now):
-        link = self.link
+        link, wire = self.link, self.wire
         link.advance(now)
         for channel in link.readable() if self.reading else ():
             while (payload := link.read(channel)) is not None:
                 self.got.setdefault(channel, bytearray()).extend(payload)
                 self.on_payload(channel, payload)
-        for _ in range(2):
-            for channel, data in self.to_send.items():
-                while data and (room := link.room(channel)):
-                    link.send(channel, bytes(data[:room]))
-                    del data[:room]
-            if self.wire.writable_at <= now and (out := link.transmit(now)):
-                self.wire.write(out, now)
+        self._feed()
+        if self._transmit(now) and self._feed():
+            self._transmit(now)
         while link.events:
             self.events.append(link.events.popleft())
+        writable = wire.writable_at <= now
+        due = min(link.deadline(writable), math.inf if writable else wire.writable_at)
+        self._due = max(due, now + 1e-4)
+        self.busy_until = now + self.cpu_time()
 
-    def due(self, now):
-        writable = self.wire.writable_at <= now
-        due = min(self.link.deadline(writable), math.inf if writable else self.wire.writable_at)
-        return min(max(due, now + 1e-4), self.wire.next_arrival)
+    def _feed(self):
+        fed = False
+        for channel, data in self.to_send.items():
+            while data and (room := min(self.link.room(channel), self.largest_payload)):
+                self.link.send(channel, bytes(data[:room]))
+                del data[:room]
+                fed = True
+        return fed
+
+    def _transmit(self, now):
+        if out := self.wire.writable_at <= now and self.link.transmit(now):
+            self.wire.write(out, now)
+        return out
+
+    def nudge(self, now):
+        """A test may have given it something to do."""
+        self._due = now
+        if now >= self.busy_until:
+            self.step(now)
+
+    def due(self, inward):
+        return max(self.busy_until, min(self._due, inward.next_arrival))
+
+    def wake(self, inward, now):
+        if now >= self.busy_until:
+            if data := inward.read(now):
+                self.link.receive(data, now)
+            if data or self._due <= now:
+                self.step(now)
 
     def send(self, channel, data):
         self.to_send.setdefault(channel, bytearray()).extend(data)
@@ -67,24 +97,17 @@ class Sim:
     def run(self, until=lambda: False, seconds=600.0):
         """Run until the condition holds, and say whether it did in time."""
         limit = self.now + seconds
+        workstation, host = self.ends
         for end in self.ends:
-            end.step(self.now)
+            end.nudge(self.now)
         while not until():
-            dues = [end.due(self.now) for end in self.ends]
-            if min(dues) > limit:
+            due = min(workstation.due(host.wire), host.due(workstation.wire))
+            if due > limit:
                 self.now = limit
                 return False
-            before = self.now
-            self.now = max(self.now + self.grain, min(dues))
-            for end, other in (self.ends, self.ends[::-1]):
-                if data := other.wire.read(self.now):
-                    end.link.receive(data, self.now)
-                if (
-                    data
-                    or end.link.deadline() <= self.now
-                    or before < end.wire.writable_at <= self.now
-                ):
-                    end.step(self.now)
+            self.now = max(self.now + self.grain, due)
+            workstation.wake(host.wire, self.now)
+            host.wake(workstation.wire, self.now)
         return True
 
     def attach(self):
@@ -106,6 +129,16 @@ class Sim:
         assert self.run(lambda: len(got) >= len(data), seconds), (len(got), self.host.events)
         assert got == data
         return 100 * len(data) * self.workstation.wire.spec.byte_time / (self.now - began)
+
+    def speed(self, receiver, seconds):
+        """The percentage of line rate at which bulk data reaches that end from now on."""
+        marks = {}
+        receiver.on_payload = lambda *_: marks.update({self.now: len(receiver.got[BULK])})
+        self.run(seconds=seconds)
+        if len(marks) < 2:
+            return 0
+        slope = statistics.linear_regression(list(marks), list(marks.values())).slope
+        return 100 * slope * receiver.wire.spec.byte_time
 
 
 def noise(size, seed=0):

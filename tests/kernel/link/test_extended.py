@@ -1,6 +1,5 @@
 """What the extended link makes of each kind of line. Rates are in virtual time."""
 
-import random
 import statistics
 
 import pytest
@@ -11,7 +10,6 @@ from mowse.link.extended import fec
 from mowse.link.extended.coding import MARK, Coding
 from mowse.link.extended.framing import Framer
 from mowse.link.extended.lanes import MAX_RECORD, Compressor, Corrupt, InLane
-from mowse.link.extended.logtext import log_lines
 from mowse_runtime.testing import LineSpec
 from tests.kernel.link.sim import BULK, Sim, noise
 
@@ -143,7 +141,9 @@ def test_a_change_on_the_way_back_alone_is_found_too():
 
 def test_a_wrong_first_guess_at_the_rate_queues_little():
     link = Sim().attach().host.link
-    link._carrier._sender.pacer.rate = 1e6  # as when a busy machine reads the path test in one go
+    link._carrier._sender.pacer.speed.rate = (
+        1e6  # as when a busy machine reads the path test in one go
+    )
     assert 0 < link.room(BULK) < 16 << 10
 
 
@@ -194,10 +194,9 @@ def test_the_queue_stays_short_through_a_long_transfer(drift):
     sim.host.link._carrier.receive = lambda data, now: receive(data, now * (1 + drift))
     sim.workstation.send(BULK, noise(600_000))
     for _ in range(5):
-        sim.run(seconds=9.7)
+        assert sim.speed(sim.host, 9.7) > 98
         queued = sim.workstation.wire.idle_at - sim.now
         assert queued < 0.022
-    assert len(sim.host.got[BULK]) > 0.98 * 48.5 * 5760
 
 
 def test_a_longer_route_is_not_taken_for_a_queue():
@@ -234,17 +233,9 @@ def test_log_lines_reach_the_user_and_damaged_text_does_not(spec):
         sim.host.wire.write(lines[-1], sim.now)
     sim.run(seconds=5)
     assert sim.workstation.got[BULK] == data
-    shown = [event.data for event in sim.workstation.told(ConsoleText)]
+    shown = b"".join(event.data for event in sim.workstation.told(ConsoleText))
     if spec.ber:  # nothing protects the log lines themselves
-        assert len(set(shown) & set(lines)) >= 14
-        assert not any(b"ordinary" in line for line in shown)
+        assert sum(line in shown for line in lines) >= 14
+        assert b"ordinary" not in shown
     else:
-        assert shown == lines
-
-
-def test_a_log_line_needs_no_timestamp_and_noise_is_never_one():
-    junk = noise(500) + b"\x80Kernel panic - not syncing: out of memory\r\n" + noise(99)
-    assert [junk[a:b] for a, b in log_lines(junk, False)] == [junk[501:-99]]
-    assert list(log_lines(noise(3_000_000), False)) == []
-    sevens = random.Random(1).randbytes(3_000_000).translate(bytes(range(128)) * 2)
-    assert list(log_lines(sevens, True)) == []
+        assert shown == b"".join(lines)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
-PERIOD = 5.0
-REROUTED = 0.06  # a round trip that stays this far above its least is a new route, not a queue
+PERIOD, ROUND_TRIPS_IN_A_PERIOD = 5.0, 4  # long enough to hold a sample that nothing delayed
+MAX_DRIFT = 0.002  # seconds in a period: 400 parts in a million, beyond any crystal's error
+# A round trip that stays this far above its least is a new route, not a queue.
+REROUTED_FACTOR, REROUTED_TIME = 1.5, 0.06
 RETURN_QUEUE = 0.03  # the most that a busy peer keeps ahead of its acks
-CLOCK_JUMP = 500.0
+CLOCK_JUMP = 500.0  # seconds; the peer's clock wraps after 1,678
 
 
 class Delays:
@@ -19,37 +21,34 @@ class Delays:
 
     def __init__(self, round_trip: float) -> None:
         self.least_round_trip = round_trip
-        self._base = math.inf
+        self.base = math.inf  # the peer's clock at arrival less ours at writing, with no queue
         self._period_end = -math.inf
         self._begin_period()
 
     def _begin_period(self) -> None:
-        self._one_way = self._round_trip = self._slack = math.inf  # the period's least
+        self._round_trip = self._slack = math.inf  # the period's least
 
     def waited(self, one_way: float, round_trip: float, now: float, peer_busy: bool) -> float:
-        if abs(one_way - self._base) > CLOCK_JUMP:  # the first sample, or its clock has wrapped
-            self._base = one_way
+        if abs(one_way - self.base) > CLOCK_JUMP:  # the first sample, or its clock has wrapped
+            self.base = one_way
             self._begin_period()
         if now >= self._period_end:
             self._end_period(now)
-        self._base = min(self._base, one_way)
+        self.base = min(self.base, one_way)
         self.least_round_trip = min(self.least_round_trip, round_trip)
-        waited = one_way - self._base
+        waited = one_way - self.base
         slack = round_trip - self.least_round_trip - waited
         if peer_busy:
             slack = min(slack, max(0.0, slack - RETURN_QUEUE))
-        self._one_way, self._round_trip = (
-            min(self._one_way, one_way),
-            min(self._round_trip, round_trip),
-        )
+        self._round_trip = min(self._round_trip, round_trip)
         self._slack = min(self._slack, slack)
         return waited
 
     def _end_period(self, now: float) -> None:
         if self._slack < math.inf:
-            if self._round_trip > 1.5 * self.least_round_trip + REROUTED:
-                self._base, self.least_round_trip = self._one_way, self._round_trip
+            if self._round_trip > REROUTED_FACTOR * self.least_round_trip + REROUTED_TIME:
+                self.least_round_trip = self._round_trip
             else:
-                self._base -= max(-0.002, min(0.002, self._slack))  # 400 parts in a million
-        self._period_end = now + PERIOD + 4 * self.least_round_trip
+                self.base -= max(-MAX_DRIFT, min(MAX_DRIFT, self._slack))
+        self._period_end = now + PERIOD + ROUND_TRIPS_IN_A_PERIOD * self.least_round_trip
         self._begin_period()

@@ -11,15 +11,22 @@ from ...base import varint
 from ...base.buffers import ByteQueue
 from ...base.messages import MAX_MESSAGE
 from ..carrier import BACKGROUND, FOREGROUND
+from .acks import COUNT_MODULUS, nearest
 
 LANES = 16
 CONTROL = 15
 STREAM_LANES = range(2, CONTROL)
-MAX_RECORD = MAX_MESSAGE + 64
-MAX_PIECES = 8192
+MAX_RECORD = MAX_MESSAGE + 64  # with room for a message's header
+MAX_RECORD_HEAD = 4  # bytes in the varint of the longest
+MAX_PIECES = 8192  # held out of order: as many as a sender has frames outstanding
+COPIES_PER_WINDOW = 8  # a long record leaves the window in parts this large, to earn credit
 _FLUSH = b"\0\0\xff\xff"  # ends every flush, so it need not travel
-MIN_COMPRESSED = 12
+MIN_COMPRESSED = 12  # bytes; less cannot shrink
+ALWAYS_COMPRESSED = 200  # a record shorter than this may grow a little, to seed the history
 CHEAP_RATE = 100_000  # below this many bytes a second, compressing costs nothing that counts
+LEVELS = ((CHEAP_RATE, 9), (2e6, 6), (30e6, 1))  # the effort that one core keeps up below each rate
+MAX_SKIPPED = 32  # records sent plain, untried, after others would not shrink
+TELLING_SIZE, MAX_RATIO = 64, 8.0  # smaller records, and higher ratios, do not predict the next
 
 
 def window_of(lane: int) -> int:
@@ -44,7 +51,7 @@ class Compressor:
 
     def record(self, payload: bytes, rate: float) -> tuple[bytes, bytes]:
         """The record's head and body. The faster the line, the less effort pays."""
-        level = 9 if rate < CHEAP_RATE else 6 if rate < 2e6 else 1 if rate < 30e6 else 0
+        level = next((level for below, level in LEVELS if rate < below), 0)
         body = payload
         self._skip = max(0, self._skip - 1)
         if level and not self._skip and len(payload) >= MIN_COMPRESSED:
@@ -52,14 +59,14 @@ class Compressor:
                 self._deflate, self._level = zlib.compressobj(level, wbits=-15, memLevel=9), level
             deflate = self._deflate
             packed = (deflate.compress(payload) + deflate.flush(zlib.Z_SYNC_FLUSH))[: -len(_FLUSH)]
-            if len(packed) < len(payload) or len(payload) < 200:  # small ones seed the history
+            if len(packed) < len(payload) or len(payload) < ALWAYS_COMPRESSED:
                 body, self._backoff = packed, 0
             else:
                 deflate.flush(zlib.Z_FULL_FLUSH)  # the peer never inflates this record
                 if rate >= CHEAP_RATE:
-                    self._skip = self._backoff = min(32, 2 * self._backoff + 2)
-        if len(payload) >= 64:
-            self.ratio += (min(8.0, len(payload) / len(body)) - self.ratio) / 2
+                    self._skip = self._backoff = min(MAX_SKIPPED, 2 * self._backoff + 2)
+        if len(payload) >= TELLING_SIZE:
+            self.ratio += (min(MAX_RATIO, len(payload) / len(body)) - self.ratio) / 2
         return varint.encode(len(body) << 1 | (body is not payload)), body
 
 
@@ -125,7 +132,7 @@ class InLane:
 
     def accept(self, short_offset: int, data: bytes) -> bool:
         """Take a piece whose offset is given modulo 2**24. False if there is no room for it."""
-        offset = self._next + (short_offset - self._next + (1 << 23)) % (1 << 24) - (1 << 23)
+        offset = nearest(short_offset, COUNT_MODULUS, self._next)
         if offset + len(data) > self.consumed + self.window:
             return False
         if offset > self._next and (
@@ -148,13 +155,13 @@ class InLane:
             if not self._ordered:
                 return None
             self._head += self._take(1)
-            if len(self._head) > 4:
+            if len(self._head) > MAX_RECORD_HEAD:
                 raise Corrupt("a record's length never ends")
             if self._head[-1] < 0x80:
                 self._missing = varint.decode(self._head)[0] >> 1
         if not 0 < self._missing <= MAX_RECORD:
             raise Corrupt("a record is empty or too long")
-        if len(self._ordered) < min(self._missing, self.window // 8):
+        if len(self._ordered) < min(self._missing, self.window // COPIES_PER_WINDOW):
             return None  # not worth a copy yet
         self._parts.append(self._take(self._missing))
         self._missing -= len(self._parts[-1])

@@ -1,7 +1,7 @@
 """Keeping the line busy and its hidden queue short, from measurement alone.
 
 The pacer models when each byte written will have left the wire. Acks say when bytes really
-arrived, and whatever the model is out by is put right at once.
+arrived, and the model is corrected by them. docs/link-policy.md gives the rules.
 """
 
 from __future__ import annotations
@@ -12,96 +12,122 @@ from typing import NamedTuple
 
 from ..carrier import RoundTrip
 from .delays import Delays
+from .speed import Sample, Speed
+from .throttle import Throttle
 
-FAST_GUESS = 1e6
-SLICE_TIME, QUEUE_TIME = 0.004, 0.009
-MAX_FLIGHT = 2 << 20
-MIN_BURST, GROWTH = 32, 1.06
-BURST_LAPSE = 30.0  # two short cuts look like overruns too, so the limit must prove itself again
+
+class _Depth(NamedTuple):
+    queue: float  # seconds of bytes to keep waiting, so that the wire never runs dry
+    slice: float  # seconds of bytes to add at a time
+
+
+# A key waits behind both. With nobody typing, fewer and larger writes cost less CPU.
+TYPING, UNATTENDED = _Depth(0.004, 0.003), _Depth(0.008, 0.006)
+TYPING_MEMORY = 30.0  # seconds
+LEAST_QUEUE, LEAST_SLICE, MAX_SLICE = 24, 12, 256 << 10  # bytes
+QUEUE_PER_ROUND_TRIP = 0.05  # an error in the rate runs uncorrected for one round trip
+MAX_LATENESS, LATENESS_MEMORY = 0.25, 3.0  # seconds of queue added for our own late timers
+MAX_JITTER, JITTER_SAMPLES = 0.03, 16  # the same for a line that delivers unevenly
+MAX_TRIM = 0.05  # the share of time given up to a delay that may not be a queue at all
+SHARP_FALL = 0.9  # a rate that falls below this share of itself has left a real queue behind
+WATCH_TIME, WATCH_MARGIN = 0.3, 0.002  # seconds that a delay must last, and exceed the plan by
+ERRORS_KEPT = 3  # the least of them is believed: lateness may be the receiver's own
+FLIGHT_TIME, FLIGHT_BYTES = 0.3, 512  # what may be unconfirmed beyond two round trips
+FIRST_FLIGHT, MAX_FLIGHT = 2048, 2 << 20
+MAX_WRITES = 8192
+TIMER_ROUNDING = 1e-6
 
 
 class _Write(NamedTuple):
     end: int
     time: float
-    finish: float  # by the model, less the corrections made until then
+    finish: float  # by the model, as it was then
+    shift: float  # the corrections made until then
     rate: float
-    pauses: int
-
-
-class _Sample(NamedTuple):
-    position: int
-    arrival: float
-    pauses: int
 
 
 class Pacer:
     def __init__(self, round_trip: float) -> None:
-        self.rate = FAST_GUESS
         self.round_trip = RoundTrip(round_trip)
+        self.speed, self.throttle, self.delays = Speed(), Throttle(), Delays(round_trip)
         self.written = self.delivered = 0
         self.finish = -math.inf  # when the wire will have sent all that is written
-        self.burst = math.inf  # the most that an overrunning receiver takes at a time
-        self._measured = False
-        self._writes: deque[_Write] = deque(maxlen=8192)
-        self._pauses = 0
-        self._shift = self._jitter = 0.0
-        self._errors: deque[float] = deque(maxlen=3)
-        self._delays = Delays(round_trip)
         self.peer_busy = False  # its own data is ahead of its acks
+        self.holding_back = False  # data is waiting for `due`
+        self._writes: deque[_Write] = deque(maxlen=MAX_WRITES)
         self._trusted_from = 0
-        self._sample: _Sample | None = None
-        self._rates: deque[float] = deque(maxlen=5)
-        self._fullest, self._empty_until = 0.0, 0
-        self._strikes, self._sound, self._judge_from = 0, 0, 0
-        self._growth, self._unlimited = GROWTH, 0.0
+        self._typing_until = -math.inf
+        self._lateness = self._jitter = self._shift = 0.0
+        self._errors: deque[float] = deque(maxlen=ERRORS_KEPT)
+        self._corrected = -math.inf
+        self._drained = False
+        self._begin_watch()
+        self._plan(0.0)
+
+    @property
+    def rate(self) -> float:
+        return self.speed.rate
+
+    @property
+    def burst(self) -> float:
+        return self.throttle.burst
 
     def begin(self, rate: float) -> None:
         """Start from the rate at which the path test arrived, if it could be timed."""
         if rate and not self.delivered:
-            self.rate, self._measured = rate, True
+            self.speed.begin(rate)
+            self._plan(0.0)
 
-    @property
-    def _queue(self) -> float:
-        """How many seconds of bytes to keep waiting, so that the wire never runs dry."""
-        return max(QUEUE_TIME, 24 / self.rate) + 0.05 * self._delays.least_round_trip + self._jitter
+    def typed(self, now: float) -> None:
+        """Something that should not wait has passed, so more may follow."""
+        self._typing_until = now + TYPING_MEMORY
+        self._plan(now)
 
-    @property
-    def flight_limit(self) -> float:
+    def _plan(self, now: float) -> None:
+        rate, least_round_trip = self.speed.rate, self.delays.least_round_trip
+        depth, jitter = (TYPING, 0.0) if now < self._typing_until else (UNATTENDED, self._jitter)
+        self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter + self._lateness
+        self._queue += QUEUE_PER_ROUND_TRIP * least_round_trip
+        self._slice = max(depth.slice, LEAST_SLICE / rate)
+        margin = min(rate * FLIGHT_TIME + FLIGHT_BYTES, self.throttle.flight_margin)
+        limit = rate * 2 * least_round_trip + margin
+        most = MAX_FLIGHT if self.speed.measured else FIRST_FLIGHT + 2 * self.delivered
+        self.flight_limit = min(limit, most, MAX_FLIGHT)
         """How much may be unconfirmed. It matters only when acks stop, or at the start."""
-        limit = min(MAX_FLIGHT, self.rate * (2 * self._delays.least_round_trip + 0.3) + 512)
-        return limit if self._measured else min(limit, 2048 + 2 * self.delivered)
+
+    # Writing
 
     @property
     def due(self) -> float:
         return self.finish - self._queue
 
     def allowance(self, now: float) -> int:
-        if now < self.due - 1e-6:
+        if now < self.finish - self._queue - TIMER_ROUNDING:
             return 0
-        room = self._queue - max(0.0, self.finish - now)
-        return int(min(256 << 10, room * self.rate + max(12, SLICE_TIME * self.rate)))
+        if self.throttle.burst < math.inf:
+            return int(self.throttle.burst)
+        if self.holding_back and now > self.finish:  # woken too late: the wire has run dry
+            self.holding_back = False
+            self._lateness = min(MAX_LATENESS, self._lateness + min(now - self.finish, self._queue))
+            self._plan(now)
+        room = self._queue + self._slice - max(0.0, self.finish - now)
+        return min(MAX_SLICE, round(room * self.speed.rate))
 
     def wrote(self, count: int, now: float) -> None:
-        if self.burst == math.inf:
-            self._unlimited = now
-        elif now > self._unlimited + BURST_LAPSE:
-            self.burst, self._strikes = math.inf, 0
-        if self.finish < now:
-            self._pauses += 1
-            self.finish = now
-        self.finish += count / self.rate
+        self.finish = max(self.finish, now) + count / self.speed.rate
         self.written += count
-        self._writes.append(
-            _Write(self.written, now, self.finish - self._shift, self.rate, self._pauses)
-        )
+        self._writes.append(_Write(self.written, now, self.finish, self._shift, self.speed.rate))
+
+    # Hearing back
 
     def distrust(self) -> None:
         """After a silence, any of the bytes written so far may have gone missing."""
-        self._trusted_from, self._sample = self.written, None
+        self._trusted_from, self.holding_back = self.written, False
+        self.speed.restart()
 
     def was_cut(self) -> None:
         """Even a poll was lost, which no overrun explains."""
-        self._judge_from = self.written + 1
+        self.throttle.ignore_before(self.written + 1)
 
     def arrived(self, position: int, arrival: float, now: float, exact: bool) -> None:
         """The byte at `position` reached the receiver at `arrival`, by its clock.
@@ -112,57 +138,68 @@ class Pacer:
         if position <= self.delivered:
             return
         self.delivered = position
-        while self._writes and self._writes[0].end < position:
+        while self._writes[0].end < position:
             self._writes.popleft()
-        write = self._writes[0]
-        if not exact or position <= self._trusted_from:
-            return
-        self.round_trip.add(now - write.time)
-        waited = self._delays.waited(arrival - write.time, now - write.time, now, self.peer_busy)
-        expected = write.finish - (write.end - position) / write.rate
-        self._correct(write.time + waited - expected, now)
-        self._measure(_Sample(position, arrival, write.pauses), waited)
+        if exact and position > self._trusted_from:
+            self._time(self._writes[0], position, arrival, now)
+        self._plan(now)
+
+    def _time(self, write: _Write, position: int, arrival: float, now: float) -> None:
+        waited = self.delays.waited(arrival - write.time, now - write.time, now, self.peer_busy)
+        departure = write.finish - (write.end - position) / write.rate
+        expected, before = departure - write.time, self.speed.rate
+        # Lost bytes look like a long wait too, so only the wait that was planned is counted.
+        self.round_trip.add(now - write.time - max(0.0, waited - expected))
+        self.speed.add(Sample(position, departure, arrival), waited, expected, self.written, now)
+        if self.speed.rate < SHARP_FALL * before:
+            self._remodel(position, write.time + waited)
+        elif self._lasts(position, waited, expected, now):
+            self._end_lasting_delay(position, write.time + waited)
+        else:
+            self._correct(waited - expected + write.shift, now)
 
     def _correct(self, error: float, now: float) -> None:
         self._errors.append(error)
-        shift = min(self._errors)  # lateness may be the receiver's own; earliness cannot
-        spread = min(0.03, error - shift)
-        self._jitter += (spread - self._jitter) / 16
-        most = now + (self.written - self.delivered) / self.rate
-        moved = min(self.finish + shift - self._shift, max(most, self.finish))
-        self._shift += moved - self.finish
-        self.finish = max(moved, min(now, self.finish))
+        least, elapsed = min(self._errors), min(now - self._corrected, WATCH_TIME)
+        self._jitter += (min(MAX_JITTER, error - least) - self._jitter) / JITTER_SAMPLES
+        self._lateness *= 1 - elapsed / LATENESS_MEMORY
+        self._corrected = now
+        move = min(least - self._shift, MAX_TRIM * elapsed)
+        self._shift += move
+        self.finish = max(self.finish + move, min(now, self.finish))
 
-    def _measure(self, sample: _Sample, waited: float) -> None:
-        last = self._sample = self._sample or sample
-        self._fullest = max(self._fullest, waited)
-        count, span = sample.position - last.position, sample.arrival - last.arrival
-        if span < (0.003 if count > 16384 else 0.08) or (count < 100 and span < 2):
-            return
-        self._sample, rate = sample, count / span
-        backlogged = sample.pauses == last.pauses
-        if backlogged or rate > self.rate:
-            self._rates.append(rate)
-            self.rate = max(3.0, sorted(self._rates)[len(self._rates) // 2])
-        if sample.position > self._empty_until:  # once for each round trip
-            if backlogged and self._fullest < self._queue / 2:
-                self.rate = 1.3 * max(rate, self.rate)
-                self._rates.extend([self.rate] * 3)
-            self._fullest, self._empty_until = 0.0, self.written
+    def _remodel(self, position: int, departure: float) -> None:
+        """Start the model afresh from one byte's real departure, which lets any queue drain."""
+        self.finish = departure + (self.written - position) / self.speed.rate
+        self._writes = deque(
+            (self._retimed(write) for write in self._writes), maxlen=self._writes.maxlen
+        )
+        self._errors.clear()
+        self.speed.restart()
+        self._begin_watch()
 
-    def accounted(self, sent: int, received: int, start: int) -> None:
-        """Compare a stretch as sent and as received. Bytes gone in bulk, twice, mean overruns."""
-        if start < self._judge_from:
-            return
-        if sent - received < max(8, sent // 25):
-            self._sound += sent
-            if self._sound > min(2 * self.flight_limit, 24 * self.burst):
-                self._strikes = self._sound = 0
-                self.burst, self._growth = self.burst * self._growth, min(2.0, self._growth**1.5)
-                if self.burst > self.flight_limit:
-                    self.burst = math.inf
-            return
-        self._strikes, self._sound, self._judge_from = self._strikes + 1, 0, self.written
-        grown, self._growth = self._growth > GROWTH, GROWTH
-        if self._strikes > 1 or (grown and self.burst < math.inf):
-            self.burst = max(MIN_BURST, 0.7 * min(self.burst, self.flight_limit, received + 16))
+    def _retimed(self, write: _Write) -> _Write:
+        finish = self.finish - (self.written - write.end) / self.speed.rate
+        return _Write(write.end, write.time, finish, self._shift, self.speed.rate)
+
+    def _begin_watch(self) -> None:
+        self._watch_from, self._watch_end, self._least_waited = self.written, math.inf, math.inf
+
+    def _lasts(self, position: int, waited: float, expected: float, now: float) -> bool:
+        """Whether every byte for a while has waited longer than was planned."""
+        if position <= self._watch_from:
+            return False
+        if waited <= max(self._queue + self._slice, expected) + WATCH_MARGIN:
+            self._drained, self._watch_end, self._least_waited = False, math.inf, math.inf
+            return False
+        self._least_waited = min(self._least_waited, waited)
+        self._watch_end = min(self._watch_end, now + WATCH_TIME)
+        return now >= self._watch_end
+
+    def _end_lasting_delay(self, position: int, departure: float) -> None:
+        """Pause once to let it drain. A delay that outlives that is no queue, but the route's."""
+        if self._drained:
+            self.delays.base += self._least_waited
+            departure -= self._least_waited
+        self._drained = not self._drained
+        self._remodel(position, departure)

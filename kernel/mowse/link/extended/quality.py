@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections import deque
+
+from attrs import define
 
 from . import fec
-from .framing import Received
+from .acks import DATA_HEADER
+from .coding import MARK
+from .framing import CHECK, Received
 
-OVERHEAD = 12
+LABEL_AND_MARK = 3  # what a protected frame adds, besides its parity
 SIZES = tuple(32 << step for step in range(12))
-FIRST_SIZE = 512
-MEMORY = 300_000  # bytes
-ERROR_MEMORY = 30
+FIRST_SIZE = 256
+PROOF = 6  # a size is advised only after so many times that much has been seen,
+MODEST_SIZE = 1024  # except that up to this, once is enough while nothing has gone wrong
+# History is kept in stretches, each ended by a failed frame, or by so many flips or bytes.
+STRETCHES, STRETCH_FLIPS, STRETCH_BYTES = 64, 12, 5000
+# The line has changed, and its history is dropped, after a run of failures this unlikely,
+UNLUCKY = 1e-4
+LUCKY = 9.0  # or after no error in bytes that expected this many, which is as unlikely.
+# What is assumed before any evidence. Flips are the commoner, and trying parity tests for them.
+PRIOR_FLIPS, PRIOR_WRECKS, LEAST_FLIP_SHARE = 0.5, 0.02, 0.1
+REFINEMENTS = 2  # rounds of sharing out failures, each time that a stretch ends
+STRAY_SHARE = 0.2  # of a block: so few bytes past the last are marks and escapes, not another
+TRACE = 0.01  # fewer errors remembered than this count as none
+STEPS_PER_OCTAVE = 8  # rates closer than this get the same advice
 
 
 def encode_advice(parity: int, size: int) -> int:
@@ -20,14 +37,13 @@ def encode_advice(parity: int, size: int) -> int:
 
 def decode_advice(byte: int) -> tuple[int, int]:
     """Parity bytes for each block, and data bytes for each frame."""
-    return fec.PARITIES[min(byte >> 4, len(fec.PARITIES) - 1)], SIZES[
-        min(byte & 15, len(SIZES) - 1)
-    ]
+    level, step = divmod(byte, 16)
+    return fec.PARITIES[min(level, len(fec.PARITIES) - 1)], SIZES[min(step, len(SIZES) - 1)]
 
 
 def _beyond_repair(flips: float, size: int, parity: int) -> float:
     """The chance that a frame has a block with more bad bytes than its parity can mend."""
-    blocks = math.ceil(size / fec.BLOCK) if parity else 1
+    blocks = max(1, math.ceil(size / fec.BLOCK - STRAY_SHARE)) if parity else 1
     mean = flips * size / blocks
     term = total = math.exp(-mean)
     for count in range(1, parity // 2 + 1):
@@ -36,18 +52,56 @@ def _beyond_repair(flips: float, size: int, parity: int) -> float:
     return 1 - min(1.0, total) ** blocks
 
 
+def _yield(flips: float, wrecks: float, parity: int, size: int) -> float:
+    checked = fec.fitted(size + DATA_HEADER + CHECK, parity)
+    size, wire = checked - DATA_HEADER - CHECK, checked + len(MARK)
+    if parity:
+        wire += LABEL_AND_MARK + parity * math.ceil(checked / (fec.BLOCK - parity))
+    return size / wire * (1 - _beyond_repair(flips, wire, parity)) * math.exp(-wrecks * wire)
+
+
+@functools.lru_cache(1024)
+def _best_advice(flips: float, wrecks: float, sizes: int) -> int:
+    choices = [
+        (parity, size)
+        for parity in (fec.PARITIES if flips else (0,))
+        for size in SIZES[:sizes]
+        if not parity or size <= fec.MAX_PROTECTED
+    ]
+    return encode_advice(*max(choices, key=lambda choice: _yield(flips, wrecks, *choice)))
+
+
+@define
+class _Stretch:
+    size: int = 0
+    fixed: int = 0  # bytes that parity mended
+    failed_size: int = 0  # of the frame that ended it, if one did
+    failed_parity: int = 0
+
+
+def _blame(flips: float, wrecks: float, size: int, parity: int) -> tuple[float, float]:
+    """The flips and the wrecks to be expected in a frame that has failed, at these rates."""
+    by_flips, by_wrecks = _beyond_repair(flips, size, parity), -math.expm1(-wrecks * size)
+    failing = by_flips + by_wrecks - by_flips * by_wrecks
+    usual = flips * size
+    if not parity:  # only trying parity can show that flips have taken over
+        return max(LEAST_FLIP_SHARE, usual / failing), wrecks * size / failing
+    return usual + by_flips / failing * max(0.0, parity // 2 + 1 - usual), wrecks * size / failing
+
+
 class Quality:
     """Two rates for each byte: flips, which parity mends, and wrecks, which it does not.
 
-    A wreck is a lost or added byte, or a burst. A failed frame is shared out between the two
-    in proportion to how likely each now seems.
+    A wreck is a lost or added byte, or a burst. The failed frames that are remembered are shared
+    out between the two, again and again, in proportion to how likely each now seems.
     """
 
     def __init__(self) -> None:
-        self._bytes = self._flips = self._wrecks = 0.0
-        self._failures = 0  # in a row
-        self._advice = encode_advice(0, FIRST_SIZE)
-        self._stale = 0.0
+        self._history = deque([_Stretch()], maxlen=STRETCHES)
+        self._bytes = 0
+        self._flips = self._wrecks = 0.0  # in those bytes
+        self._failures, self._luck = 0, 1.0  # frames failed in a row, and the chance of that
+        self._clean = 0  # bytes since the last error
 
     @property
     def error_rate(self) -> float:
@@ -55,48 +109,56 @@ class Quality:
         return (self._flips + self._wrecks) / max(self._bytes, 1)
 
     def observe(self, size: int, frame: Received) -> None:
-        flips, wrecks = float(frame.fixed), 0.0
-        self._failures = self._failures + 1 if frame.body is None else 0
-        if frame.body is None:
-            flips, wrecks = self._blame(size, frame.parity)
-        fade = math.exp(-size / MEMORY - (flips + wrecks) / ERROR_MEMORY)
-        if self._failures > 1 and self.error_rate * size < 0.3:  # too unlucky: the line changed
-            fade /= 4
-        self._bytes = self._bytes * fade + size
-        self._flips = self._flips * fade + flips
-        self._wrecks = self._wrecks * fade + wrecks
-        self._stale += size / self._bytes + (flips + wrecks) / (self._flips + self._wrecks + 1e-9)
+        stretch, failed = self._history[-1], frame.body is None
+        stretch.size += size
+        stretch.fixed += frame.fixed
+        self._bytes += size
+        self._flips += frame.fixed
+        self._clean = 0 if failed or frame.fixed else self._clean + size
+        if failed:
+            stretch.failed_size, stretch.failed_parity = size, frame.parity
+        self._notice_change(size, failed)
+        if failed or stretch.fixed >= STRETCH_FLIPS or stretch.size >= STRETCH_BYTES:
+            self._history.append(_Stretch())
+            self._estimate()
 
-    def _blame(self, size: int, parity: int) -> tuple[float, float]:
-        known = self._bytes + size
-        flips, wrecks = (self._flips + 0.5) / known, (self._wrecks + 0.02) / known
-        by_flips = _beyond_repair(flips, size, parity)
-        share = by_flips / (by_flips + 1 - math.exp(-wrecks * size))
-        if not parity:  # only trying parity can show that flips have taken over
-            share = max(share, 0.1)
-        count = max(parity // 2 + 1, flips * size / max(by_flips, 0.5) if not parity else 0)
-        mean = wrecks * size
-        return share * count, (1 - share) * mean / (1 - math.exp(-mean))
+    def _notice_change(self, size: int, failed: bool) -> None:
+        history = self._history
+        self._luck = self._luck * min(1.0, self.error_rate * size) if failed else 1.0
+        self._failures = self._failures + 1 if failed else 0
+        if self._failures > 1 and self._luck < UNLUCKY:
+            self._luck = 1.0
+            while len(history) > self._failures + 1:
+                history.popleft()
+        elif self.error_rate * self._clean > LUCKY:
+            history.clear()
+            history.append(_Stretch(self._clean))
+            self._flips = self._wrecks = 0.0
+            self._bytes = self._clean
+
+    def _estimate(self) -> None:
+        self._bytes = sum(stretch.size for stretch in self._history)
+        fixed = sum(stretch.fixed for stretch in self._history)
+        failures = [stretch for stretch in self._history if stretch.failed_size]
+        for _ in range(REFINEMENTS):
+            flips = (self._flips + PRIOR_FLIPS) / self._bytes
+            wrecks = (self._wrecks + PRIOR_WRECKS) / self._bytes
+            self._flips, self._wrecks = fixed, 0.0
+            for stretch in failures:
+                shares = _blame(flips, wrecks, stretch.failed_size, stretch.failed_parity)
+                self._flips += shares[0]
+                self._wrecks += shares[1]
 
     def advice(self) -> int:
-        if self._stale > 0.05:
-            self._stale = 0.0
-            proven = max(FIRST_SIZE, self._bytes / 3)
-            choices = [
-                (parity, size)
-                for parity in (fec.PARITIES if self._flips > 0.01 else (0,))
-                for size in SIZES
-                if size <= proven and (not parity or size <= fec.MAX_PROTECTED)
-            ]
-            self._advice = encode_advice(*max(choices, key=lambda choice: self._yield(*choice)))
-        return self._advice
+        largest = max(FIRST_SIZE, self._bytes / PROOF)
+        if not self.error_rate:
+            largest = max(largest, min(MODEST_SIZE, self._bytes))
+        flips = self._flips + min(self._flips / 2, math.sqrt(self._flips))  # err on the high side
+        sizes = sum(size <= largest for size in SIZES)
+        return _best_advice(self._rounded(flips), self._rounded(self._wrecks), sizes)
 
-    def _yield(self, parity: int, size: int) -> float:
-        wire = size + OVERHEAD
-        if parity:
-            wire += 3 + parity * math.ceil(wire / (fec.BLOCK - parity))
-        flips = (
-            self._flips * (1 + 1 / math.sqrt(self._flips + 4)) / self._bytes
-        )  # err on the high side
-        survives = 1 - _beyond_repair(flips, wire, parity)
-        return size / wire * survives * math.exp(-self._wrecks / self._bytes * wire)
+    def _rounded(self, errors: float) -> float:
+        if errors < TRACE:
+            return 0.0
+        steps = round(STEPS_PER_OCTAVE * math.log2(errors / self._bytes))
+        return math.exp(steps / STEPS_PER_OCTAVE * math.log(2))

@@ -1,0 +1,165 @@
+"""The frames that await an ack, and what each ack says of them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+
+from attrs import define
+
+from .acks import COUNT_MODULUS, NUMBER_MODULUS, TICK, Ack
+from .coding import MARK
+from .lanes import OutLane
+from .pacer import Pacer
+
+MAX_OUTSTANDING = 8192  # well inside the frame numbers
+NEAR = 128  # bytes; a count that reaches this far past a good frame is still trusted
+POLL_MARGIN, ANSWER_BYTES = 0.05, 200  # seconds for the peer's timers; bytes between its acks
+BACK_OFF, LONGEST_WAIT = 1.5, 1.0  # so a line that comes back is noticed within a second
+PROGRESS = 64  # bytes between acks that show a queue still moving; pings alone make fewer
+
+
+@define(eq=False)
+class Frame:
+    number: int
+    lane: OutLane
+    offset: int
+    data: bytes
+    header: bytes
+    parity: int
+    start: int  # its place among all the bytes written
+    wire: bytes
+    alone: bool = False  # no other lane was waiting, so it may be long
+    sent: int = 0
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.wire)
+
+    @property
+    def unfinished(self) -> bool:
+        return self.sent < len(self.wire)
+
+
+@define
+class _Anchor:
+    """The latest frame known to have arrived, which ties the receiver's count to ours."""
+
+    number: int
+    end: int
+    count: int
+
+
+class Ledger:
+    def __init__(
+        self, pacer: Pacer, meters: Counter[str], resend: Callable[[OutLane], None]
+    ) -> None:
+        self._pacer, self._meters, self._resend = pacer, meters, resend
+        self.outstanding: deque[Frame] = deque()
+        self.number = 0  # of the latest frame
+        self.timeouts = 0  # in a row
+        self.setbacks = 0  # losses and timeouts since the oldest data last got through
+        self.waiting_since = math.inf  # when data last began to wait for an ack
+        self.confirmed = False
+        self._lanes: set[OutLane] = set()  # those with unacked bytes
+        self._anchor: _Anchor | None = None
+        self._setback_at = self._lost_bytes = 0
+        self._last_event = -math.inf
+        self._left_at = -math.inf  # when the latest byte of a frame will have left, by the model
+
+    def add(self, frame: Frame, now: float) -> None:
+        if not self.outstanding or not frame.data:
+            self._last_event = now
+        if frame.data:
+            self.waiting_since = min(self.waiting_since, now)
+            self._lanes.add(frame.lane)
+        self.number = frame.number
+        self.outstanding.append(frame)
+
+    def wrote(self, start: int) -> None:
+        """The bytes from `start` on have just gone to the line."""
+        if self.outstanding and self.outstanding[-1].end > start:
+            self._left_at = self._pacer.finish
+
+    def flight(self, position: int) -> int:
+        """How many of the bytes before `position` are unconfirmed."""
+        if not self.outstanding:
+            return 0
+        return position - max(self._pacer.delivered, self.outstanding[0].start)
+
+    def poll_due(self) -> float:
+        if not self.outstanding:
+            return math.inf
+        pacer = self._pacer
+        wait = pacer.round_trip.timeout + POLL_MARGIN + ANSWER_BYTES / pacer.speed.rate
+        if self.timeouts:
+            wait = max(wait, min(LONGEST_WAIT, wait * BACK_OFF ** min(self.timeouts, 10)))
+        return max(self._last_event, self._left_at) + wait
+
+    def timed_out(self) -> None:
+        self.timeouts += 1
+        self.setbacks += 1
+        self._meters["timeouts"] += 1
+        self._pacer.distrust()
+        if self.timeouts > 1:
+            self._pacer.was_cut()
+
+    def acknowledged(self, ack: Ack, now: float) -> None:
+        if not ack.runs:
+            return  # it has had no good frame yet
+        newest = self.number - (self.number - ack.newest) % NUMBER_MODULUS
+        outstanding, known, received = self.outstanding, self._anchor, ack.received(newest)
+        while outstanding and outstanding[0].number <= newest:
+            if outstanding[0].unfinished:
+                return  # it cannot have arrived
+            frame = outstanding.popleft()
+            self._settle(frame, any(frame.number in run for run in received), now)
+            if frame.number == newest:
+                self._anchor_at(frame, ack.total, now)
+        anchor = self._anchor
+        if not anchor or anchor.number != newest:
+            return
+        position = anchor.end + ack.since
+        if position > self._pacer.delivered + PROGRESS:
+            self._last_event = now
+        exact = anchor is not known and ack.since < NEAR
+        if outstanding and outstanding[0].start - anchor.end < NEAR:
+            exact |= position <= outstanding[0].end
+        self._pacer.arrived(position, ack.ticks * TICK, now, exact)
+        # The line keeps order, so a frame whose bytes have all come and gone unacked is spoilt.
+        for frame in outstanding:
+            if frame.end > position or frame.unfinished:
+                break
+            self._lose(frame)
+
+    def _anchor_at(self, frame: Frame, count: int, now: float) -> None:
+        end = frame.end - len(MARK) if frame.parity else frame.end
+        throttle = self._pacer.throttle
+        if last := self._anchor:
+            received = (count - last.count) % COUNT_MODULUS
+            if throttle.account(last.end, end - last.end, received, self._lost_bytes):
+                throttle.judge(self._pacer.written, now)
+        self._anchor, self._lost_bytes = _Anchor(frame.number, end, count), 0
+
+    def _settle(self, frame: Frame, arrived: bool, now: float) -> None:
+        self._last_event, self.timeouts = now, 0
+        if not arrived:
+            self._lost_bytes += len(frame.wire)
+            self._lose(frame)
+        elif frame.data:
+            frame.lane.unacked -= len(frame.data)
+            if not frame.lane.unacked:
+                self._lanes.discard(frame.lane)
+            self.confirmed, self.setbacks = True, 0
+            self.waiting_since = now if self._lanes else math.inf
+
+    def _lose(self, frame: Frame) -> None:
+        if frame.data:
+            self._meters["packets_resent"] += 1
+            if frame.number > self._setback_at:
+                self.setbacks += 1
+            self._setback_at = self.number  # those already sent count as one with this
+            frame.lane.put_back(frame.offset, frame.data)
+            frame.data = b""
+            self._resend(frame.lane)

@@ -1,0 +1,49 @@
+"""The way out to the line: everything that a carrier writes passes through here, in order."""
+
+from __future__ import annotations
+
+import math
+
+from .coding import MARK
+from .pacer import Pacer
+
+
+class Outlet:
+    def __init__(self, pacer: Pacer, nominal_rate: float) -> None:
+        self._pacer, self._nominal_rate = pacer, nominal_rate
+        self.position = 0  # bytes ever given to it
+        self.needs_mark = False
+        self._waiting: list[bytes] = []
+
+    def write(self, wire: bytes) -> None:
+        if wire:
+            self._waiting.append(wire)
+            self.position += len(wire)
+
+    def begin_frame(self, now: float) -> None:
+        """After a pause, a mark first: something else may have used the line meanwhile."""
+        pacer = self._pacer
+        paused = pacer.finish < now and not self._waiting
+        if self.needs_mark or (paused and pacer.throttle.burst == math.inf):
+            self.write(MARK)
+        self.needs_mark = False
+
+    @property
+    def due(self) -> float:
+        """When what the throttle has kept back can go."""
+        return self._pacer.throttle.free_at if self._waiting else math.inf
+
+    def flush(self, now: float) -> bytes:
+        pacer, throttle = self._pacer, self._pacer.throttle
+        if not self._waiting or now < throttle.free_at:
+            return b""
+        out = b"".join(self._waiting)
+        self._waiting.clear()
+        if throttle.burst < math.inf:
+            out, rest = out[: int(throttle.burst)], out[int(throttle.burst) :]
+            if rest:
+                self._waiting.append(rest)
+            # A rate measured through a small buffer is the buffer's, not the wire's.
+            throttle.wrote(len(out), max(pacer.rate, self._nominal_rate), now)
+        pacer.wrote(len(out), now)
+        return out
