@@ -1,0 +1,3 @@
+"""A small host in C, for boards with no Python."""
+
+MOWSE_API = 1
