@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .node.lines import listen_line as listen_line, open_line as open_line
     from .node.node import Node as Node
     from .node.requests import read_request as read_request
+    from .node.screen import BOOT_TEXT as BOOT_TEXT, CONTROLS as CONTROLS, last_line as last_line
     from .node.trust import Trust as Trust
     from .session.blocking import AsyncSession as AsyncSession, Session as Session
     from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
@@ -69,6 +70,7 @@ else:
             "cli.context": "CommandContext",
             "system.endpoints": "HostPort SharedPort",
             "node.lines": "open_line listen_line",
+            "node.screen": "BOOT_TEXT CONTROLS last_line",
             "node.trust": "Trust",
             "node.node": "Node",
             "system.paths": "state_dir",

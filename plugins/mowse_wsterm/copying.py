@@ -17,6 +17,10 @@ class Copier:
     def __init__(self, node: Node, reporter: Reporter, questions: Questions) -> None:
         self._node, self._reporter, self._questions = node, reporter, questions
 
+    async def ask_file(self, prompt: str) -> str:
+        name = (await self._questions.ask("Tab completes a name.", prompt, _complete)).strip()
+        return _local(name) if name else ""
+
     async def copy(self, sending: bool) -> None:
         ask = self._questions.ask
         if sending:

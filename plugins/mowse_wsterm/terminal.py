@@ -101,6 +101,7 @@ class Wsterm(TerminalReader):
         link = LinkKeys(node, reporter, emulator, keyboard, self._presence, self._break, prefix)
         switches = Switches(reporter, emulator, keyboard, self.audit)
         copier = Copier(node, reporter, self._questions)
+        node.ask_file = copier.ask_file
         menu.add("?", "this help", menu.help)
         menu.add("q", "quit", link.quit)
         menu.add("b", "send a break", link.send_break)

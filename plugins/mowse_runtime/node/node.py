@@ -93,6 +93,8 @@ class Node:
         """For a front end: set the bytes that tidy the screen if this process is killed."""
         self.typing_delays = (0.0, 0.0)
         """Seconds that the plain console needs after each key, and after each line."""
+        self.ask_file: Callable[[str], Awaitable[str]] | None = None
+        """A front end sets it, to ask the user for a local path."""
         self._state = state
         self._stopping = asyncio.Event()
         self._failure: MowseError | None = None

@@ -84,6 +84,10 @@ class Router:
                 if on_console:
                     return await self._use_console(on_console, call, task)
             except Declined as reason:
+                for offer in offers(Route.BOOT_LOADER):  # looking for a shell may have woken one
+                    with contextlib.suppress(Declined):
+                        if kernel.plain_console:
+                            return await offer(call, task)
                 if kernel.plain_console:
                     raise NotAttached(str(reason)) from None
         for offer in offers(Route.LINK):
