@@ -146,9 +146,9 @@ class Bft(Capability):
             self.notify(f"BFT: cannot use the queue: {reason_of(error)}")
 
     @minor(BftMinor.STOP)
-    async def _stop_reading(self, message: Message) -> None:
+    def _stop_reading(self, message: Message) -> None:
         if self._is_from_mowse(message):
-            await self._transfers.stop_reading(message.data)
+            self._transfers.stop_reading(message.data)
 
     def _is_from_mowse(self, message: Message) -> bool:
         """If it is not, our own minor is as unknown as any other."""

@@ -7,7 +7,18 @@ import re
 from collections.abc import Awaitable, Callable
 from typing import Any, Protocol
 
-from mowse import Call, CopyTask, Kernel, MowseError, NotAttached, PeerError, System, Unsupported
+from mowse import (
+    Call,
+    CopyTask,
+    Kernel,
+    MowseError,
+    NotAttached,
+    NotPermitted,
+    PeerError,
+    Refused,
+    System,
+    Unsupported,
+)
 from mowse_runtime.files import CopyOrder, Tally, entry_name, near_files, order_of, reporting
 
 from . import control
@@ -91,7 +102,12 @@ class Copying:
             for problem in problems:
                 tally.fail(problem)
             for each in jobs:
-                await self._classic().copy(each, tally)
+                try:
+                    await self._classic().copy(each, tally)
+                except NotPermitted:
+                    raise
+                except Refused as error:
+                    tally.fail(str(error))
 
 
 class Queueing:

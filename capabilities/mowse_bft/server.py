@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
 from mowse import Refused, Stream
+from mowse_runtime import within
 from mowse_runtime.files import (
     Action,
     Change,
+    FileInfo,
     FilePath,
     Files,
     Piece,
@@ -31,6 +35,7 @@ from .records import MAX_RECORD, Fields, damaged, numbers, read_some, texts
 A = TypeVar("A")
 T = TypeVar("T")
 SIGNATURES_KEPT = 16  # more than a commander asks for ahead of the file that it is sending
+OTHER_WRITER_TIMEOUT = 10.0  # seconds; far more than the link keeps queued
 
 
 class _Outflow(Writing):
@@ -58,19 +63,41 @@ class _Outflow(Writing):
         self.stopped = True
 
 
-class Server:
-    """`outflows` has the READs under way, by their tokens, so that a message can stop one."""
+class UnderWay:
+    """What the servers of all streams are reading and writing."""
 
+    def __init__(self) -> None:
+        self.outflows: dict[int, _Outflow] = {}  # by token
+        self.writers: dict[object, tuple[str, asyncio.Event]] = {}  # the path, and its end
+
+    def stop(self, token: int) -> None:
+        if outflow := self.outflows.get(token):
+            outflow.stopped = True
+
+    async def wait_for_others(self, server: object, paths: Sequence[FilePath]) -> None:
+        """A cancelled stream's last bytes may still be arriving when the copy is repeated."""
+        names = set(map(str, paths))
+        for writer, (path, ended) in list(self.writers.items()):
+            if writer is not server and path in names:
+                with contextlib.suppress(asyncio.TimeoutError):
+                    await within(ended.wait(), OTHER_WRITER_TIMEOUT)
+
+    def end_writing(self, server: object) -> None:
+        if server in self.writers:
+            self.writers.pop(server)[1].set()
+
+
+class Server:
     def __init__(
         self,
         stream: Stream,
         files: Files,
         consent: Consent,
         tally: Tally,
-        outflows: dict[int, Writing],
+        under_way: UnderWay,
     ) -> None:
         self._stream, self._files, self._consent = stream, files, consent
-        self._tally, self._outflows = tally, outflows
+        self._tally, self._under_way = tally, under_way
         self._basis: Signature | None = None
         self._signed: deque[tuple[FilePath, Sequence[int]]] = deque(maxlen=SIGNATURES_KEPT)
         self._writing: Writing | None = None
@@ -101,8 +128,7 @@ class Server:
             keep = resumable(error)
             raise
         finally:
-            if self._writing:
-                await self._writing.abandon(keep)
+            await self._abandon(keep)
 
     async def _record(self, kind: Record, size: int) -> None:
         if kind is Record.DATA:
@@ -153,7 +179,10 @@ class Server:
         async def check(path: FilePath) -> None:
             self._consent.check(path._replace(follow=False), self._consent.writes)
 
-        look = self._files.look
+        async def look(paths: list[FilePath]) -> Sequence[FileInfo | OSError]:
+            await self._under_way.wait_for_others(self, paths)
+            return await self._files.look(paths)
+
         self._answer(
             await self._each(
                 filewire.decode_items(body, filewire.read_path), check, look, filewire.encode_look
@@ -163,9 +192,9 @@ class Server:
     async def _list(self, body: bytes) -> None:
         path, only_matches = filewire.read_path(Fields(body)), False
         try:
-            await self._consent.inspect(path)
             if not self._consent.may_list:
                 raise not_asked()
+            await self._consent.inspect(path)
         except OSError:
             if not (only_matches := self._consent.has_stars_in(path)):
                 raise
@@ -233,7 +262,7 @@ class Server:
             tally.done = offset + count
 
         reading, outflow = self._files.reading(order), _Outflow(self._stream)
-        self._outflows[token] = outflow
+        self._under_way.outflows[token] = outflow
         try:
             info = await reading.open()
             tally.path, tally.done, tally.total = str(order.path), offset, info.size
@@ -241,7 +270,7 @@ class Server:
             await pour(reading, outflow, progress)
             await outflow.finish(None, None, reading.digest)
         finally:
-            self._outflows.pop(token, None)
+            self._under_way.outflows.pop(token, None)
             await reading.close()
 
     # Writing
@@ -273,6 +302,8 @@ class Server:
             raise
         self._cuts = {at for path, ends in self._signed if path == order.path for at in ends}
         tally.path, tally.done, tally.total = str(order.path), order.offset, order.size
+        path = order.otherwise if self._writing.went_otherwise else order.path
+        self._under_way.writers[self] = str(path), asyncio.Event()
         self._answer(numbers(self._writing.went_otherwise))
 
     async def _write(self, piece: Piece) -> None:
@@ -306,13 +337,15 @@ class Server:
             await self._abandon()
             raise
         self._writing = None
+        self._under_way.end_writing(self)
         self._answer(b"")
 
     async def _give_up(self, body: bytes) -> None:
         await self._abandon()
         self._answer(b"")
 
-    async def _abandon(self) -> None:
+    async def _abandon(self, keep: bool = False) -> None:
         writing, self._writing, self._failure = self._writing, None, None
         if writing:
-            await writing.abandon(keep=False)
+            await writing.abandon(keep)
+        self._under_way.end_writing(self)

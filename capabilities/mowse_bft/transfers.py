@@ -14,7 +14,6 @@ from mowse_runtime.files import (
     CopyOrder,
     Files,
     Tally,
-    Writing,
     apply_equal,
     entry_name,
     is_equal,
@@ -30,7 +29,7 @@ from .jobs import Claim, Job
 from .peer import Peer
 from .progress import ProgressLines
 from .records import MAX_RECORD, BftMinor, Feature, Fields, damaged, numbers, pulsing
-from .server import Server
+from .server import Server, UnderWay
 from .workplace import Workplace
 
 AT_ONCE = 8  # transfers started by each side; more wait their turn
@@ -64,7 +63,7 @@ class Transfers:
         self._peer, self._workplace, self._lines = peer, workplace, lines
         self._ours, self._theirs = asyncio.Semaphore(AT_ONCE), asyncio.Semaphore(AT_ONCE)
         self._tokens = itertools.count()
-        self._outflows: dict[int, Writing] = {}
+        self._under_way = UnderWay()
         self.stopping = False
 
     def resumable(self, error: BaseException) -> bool:
@@ -174,7 +173,7 @@ class Transfers:
             await consent.ask()
             async with self._lines.showing(tally, sending=not consent.writes):
                 files = self._workplace.files(ours=False)
-                await Server(stream, files, consent, tally, self._outflows).run(self.resumable)
+                await Server(stream, files, consent, tally, self._under_way).run(self.resumable)
 
     async def obey(self, stream: Stream) -> None:
         """Apply the rules for a host that has none, to a command that was typed there."""
@@ -192,9 +191,8 @@ class Transfers:
                 permit = None if fetching else consent.overwrite
                 await Copy(order, source, target, tally, self.resumable, permit).run()
 
-    async def stop_reading(self, body: bytes) -> None:
-        if outflow := self._outflows.get(Fields(body).number()):
-            await outflow.abandon(keep=False)
+    def stop_reading(self, body: bytes) -> None:
+        self._under_way.stop(Fields(body).number())
 
     async def serve_version_1(self, stream: Stream, sending: bool) -> None:
         from .version1.transfers import Exchange

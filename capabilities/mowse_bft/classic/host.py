@@ -171,10 +171,7 @@ class Host:
         async def add(each: Job) -> None:
             jobs.append(each)
 
-        try:
-            await self._resolve(job, add)
-        except Refused as error:
-            tally.fail(str(error))
+        await self._resolve(job, add)
         for each in jobs:
             asked = (
                 _named(job.there, dos_entry(job.there), os.path.basename(job.here))

@@ -11,7 +11,16 @@ import stat
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, Generic, TypeVar
 
-from mowse import Message, MowseError, NotAttached, NotPermitted, ReplyTimeout, Right, UsageError
+from mowse import (
+    Message,
+    MowseError,
+    NotAttached,
+    NotPermitted,
+    Refused,
+    ReplyTimeout,
+    Right,
+    UsageError,
+)
 from mowse_runtime import within
 from mowse_runtime.files import (
     Tally,
@@ -99,6 +108,8 @@ class Pc:
         if job.sending and job.there.endswith((">", "<")):
             job = job._replace(there=job.there + "===")
         wish, minor, data = self._wishes.make(job)
+        if wish.name and not job.sending:
+            self._claim(job.here, wish.name, wish)
         wish.tally = tally
         self._stir()
         self._wishes.open.append(wish)
@@ -279,19 +290,20 @@ class Pc:
             if resume and file.held is None:
                 raise file_error(os.strerror(errno.ENOENT))
             position = await self._disk(file.open, resume)
-        except (OSError, NotPermitted) as error:
+        except (OSError, Refused) as error:
             await self._end_in(self._refuse(Op.WRITE_ERROR, "opening", path, error))
             return
         await moving.shown.enter_async_context(self._lines.showing(moving.tally, False))
         self._send(*((Op.POSITION, fields.pack(str(position))) if resume else (Op.READY, b"")))
 
     def _claim(self, local: str, name: str, wish: Wish | None) -> None:
+        """Raises Refused if we shorten names, and another has come to the same."""
         if self._drive.folded:
             spelt_out = bool(wish and not is_equal(os.path.basename(wish.job.here)))
             try:
                 self._short_names.claim(os.path.dirname(local), name, spelt_out)
-            except ValueError:
-                raise file_error("Another long name has that short name") from None
+            except ValueError as error:
+                raise Refused(str(error)) from None
 
     async def _write(self, data: bytes) -> None:
         if not (moving := self._in):

@@ -6,6 +6,7 @@ import os
 import pytest
 
 from mowse import Capability, MowseError, ReplyTimeout, System, Unsupported
+from mowse.core.instances import Instance
 from mowse_bft.classic import fields, paths
 from tests.capabilities.bft.kit import against, cp, drained, held, joined, noise, put, until
 
@@ -160,3 +161,50 @@ def test_paths_typed_on_a_pc():
     assert paths.from_multics('"<<a>b"') == "../../a/b"
     assert paths.answers("longer_name.listing", "LONGER_N.LIS") and paths.answers("a?.*", "A")
     assert not any(paths.answers("*.txt", name) for name in ("A.EXE", "..", ".TXT", ""))
+
+
+@pytest.mark.parametrize("typed_on", ["workstation", "host"])
+async def test_two_names_that_dos_takes_for_one_do_not_overwrite(mowse_pair, typed_on):
+    config = "[plugin.bft]\ndos_names = true"
+    async with joined(mowse_pair, profile="classic", workstation=ALL, config=config) as pair:
+        node, (near, far) = getattr(pair, typed_on), ("", ":") if typed_on == "host" else (":", "")
+        short = pair.workstation.root / "LONGNAME.TXT"
+        for name in ("longname_one.txt", "longname_two.txt", "d/longname_one.txt"):
+            put(pair.host.root / name, name.encode())
+        for sources in (["longname_one.txt", "longname_two.txt"], ["longname_two.txt"]):
+            with pytest.raises(MowseError, match="short name"):
+                await cp(node, *(near + it for it in sources), far or ".")
+            await asyncio.sleep(5)
+            assert short.read_bytes() == b"longname_one.txt"
+        with pytest.raises(MowseError, match="written that name already"):
+            await cp(node, f"{near}longname_one.txt", f"{near}d/longname_one.txt", far or ".")
+        await cp(node, f"{near}longname_two.txt", f"{far}LONGNAME.TXT")
+        await until(lambda: short.read_bytes() == b"longname_two.txt")
+
+
+@pytest.mark.parametrize("typed_on", ["workstation", "host"])
+async def test_bft_comes_back_after_the_host_is_killed(mowse_pair, monkeypatch, typed_on):
+    trust = {"allow": ("read", "write", "load")}
+    async with joined(mowse_pair, profile="classic", workstation=trust) as pair:
+        await asyncio.sleep(1)
+        introduce, survivor = Instance.introduce, pair.workstation.kernel.capability(33)
+
+        def as_the_pc_does(instance):
+            """It announces a capability only when that is loaded."""
+            if instance.capability is not survivor:
+                introduce(instance)
+
+        monkeypatch.setattr(Instance, "introduce", as_the_pc_does)
+        await pair.kill(System.HOST)
+        pair.start(System.HOST)
+        await pair.attached()
+        await asyncio.sleep(1)
+        assert not list(pair.host.kernel.remote_cat)
+        put(pair.host.root / "a", b"a")
+        if typed_on == "host":
+            await cp(pair.host, "a", ":")
+        else:
+            request = fields.pack("a", "C:\\a", b"\0\0\0\2", b"\3")
+            pair.workstation.kernel.mowse.send("bft_main_", 65, request)
+        await asyncio.sleep(5)
+        assert (pair.workstation.root / "a").read_bytes() == b"a"

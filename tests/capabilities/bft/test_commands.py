@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.capabilities.bft.kit import held, noise, put, snapshot
 from tests.support import Screen
@@ -77,3 +79,45 @@ def test_cp_imports_nothing_heavy():
     heavy = "{'asyncio', 'attrs', 'rich', 'hashlib'} & set(sys.modules)"
     script = f"import sys, mowse_bft.cp; print(sorted({heavy}))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_paths_that_only_the_command_can_resolve(mowse_rig):
+    rig, data = mowse_rig, noise(200_000)
+    rig.link()
+    script = """
+        mowse cp - :piped && mowse cp :piped /dev/stdout >out &&
+        ln -s /dev/fd/5 link && echo kept >log && mowse cp :piped link 5>>log &&
+        mowse cp out /dev/fd/7 /proc/self/cmdline : 7<out && mowse cp :piped - | head -c 3 >head
+        mowse cp - : </dev/null
+    """
+    options = {"env": rig.env(), "cwd": rig.root(), "capture_output": True, "timeout": 120}
+    done = subprocess.run(["sh", "-c", script], input=data, **options)
+    assert done.returncode == 1 and done.stderr.endswith(b"standard input has no name\n")
+    assert b"Traceback" not in done.stderr and data[:100] not in rig.log().encode()
+    here, there = (
+        {it.name: it.read_bytes() for it in root.iterdir() if not it.is_symlink()}
+        for root in (rig.root(), rig.root("host"))
+    )
+    assert here == {"out": data, "log": b"kept\n" + data, "head": data[:3]}
+    assert b"\0cp\0out\0" in there.pop("cmdline")
+    assert there == {"piped": data, "out": data, "7": data}
+
+
+@pytest.mark.parametrize("old_side", ["workstation", "host"])
+def test_with_the_released_version(mowse_rig, released, old_side):
+    rig, line = mowse_rig, mowse_rig.line(LineSpec(baud=0))
+    commands = {"workstation": "mowse", "host": "mowse", old_side: released}
+    allow = ("--headless", "--allow", "read,write")
+    rig.spawn([commands["workstation"], "connect", line.a, *allow])
+    rig.spawn([commands["host"], "attach", line.b], "host")
+    for side in commands:
+        rig.status(side)
+    new_side = next(side for side in commands if side != old_side)
+    for edit, (side, other) in enumerate(((old_side, new_side), (new_side, old_side))):
+        options = {"env": rig.env(side), "cwd": rig.root(side), "check": True, "timeout": 120}
+        for changed, paths in ((side, ("t", ":")), (other, (":t", "."))):
+            put(rig.root(changed) / "t/large", noise(100_000) + f"{edit} {changed}".encode())
+            subprocess.run([commands[side], "cp", "-rq", *paths], **options)
+            assert snapshot(rig.root(side)) == snapshot(rig.root(other))
+    refused = rig.mowse("cp", "-rL", "t", ":", side=new_side, check=False)
+    assert refused.returncode == 1 and "mowse 0.1, which lacks -H, -L" in refused.stderr

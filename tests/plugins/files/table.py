@@ -99,10 +99,11 @@ async def mismatch(copy, folder, way, scenario):
     sources = [f"{source}/{name}" for name in names]
     if scenario.leaves is None:
         build(model, scenario.target, TARGET_TIME)
+        folders = folder_modes(model)
         should_fail = by_gnu_cp(flags, sources, destination, model)
     else:
         build(model, scenario.leaves, SOURCE_TIME)
-        should_fail = bool(scenario.error)
+        folders, should_fail = {}, bool(scenario.error)
     near, far = ("", ":") if way == "push" else (":", "")
     args = {"sources": [near + it for it in sources], "destination": f"{far}{target}/{destination}"}
     for flag in flags:
@@ -114,10 +115,10 @@ async def mismatch(copy, folder, way, scenario):
         error = str(failure)
     got, wanted = survey(target), survey(model)
     survey(source)
-    for name, (mode, body, mtime) in wanted.items():  # a time that cp did not set proves nothing
-        if (name in got and (scenario.leaves or (mode[0] == "d" and mtime != SOURCE_TIME))) or (
-            name in got and mode[0] == "d" and f"{name}/" in _folders(scenario.target)
-        ):
+    were_there = {str(path.relative_to(model)) for path in folders}
+    for name, (mode, body, mtime) in wanted.items():
+        untimed = mode[0] == "d" and (mtime != SOURCE_TIME or name in were_there)
+        if name in got and (scenario.leaves or untimed):  # a time that cp did not set
             wanted[name] = mode, body, got[name][2]
     notes = " ".join(item.get("note", "") for item in items)
     if bool(error) != should_fail or scenario.error not in f"{error} {notes}":
@@ -126,10 +127,6 @@ async def mismatch(copy, folder, way, scenario):
         return f"its notes are {notes!r}"
     differing = sorted(name for name in {*got, *wanted} if got.get(name) != wanted.get(name))
     return "; ".join(f"{n} is {got.get(n)!s:.80}, not {wanted.get(n)!s:.80}" for n in differing)
-
-
-def _folders(tree):
-    return {name[: at + 1] for name in tree for at, char in enumerate(name) if char == "/"}
 
 
 async def check(copy, folder, way, scenarios):
