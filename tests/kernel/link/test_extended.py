@@ -35,10 +35,11 @@ def test_coding_round_trips_and_avoids_what_it_must(coding, data):
 
 
 @pytest.mark.parametrize("seven_bit", [False, True])
-def test_parity_rides_out_any_one_flipped_bit_marks_included(seven_bit):
+@pytest.mark.parametrize(("parity", "bare"), [(8, 0), (4, len(MARK))])
+def test_parity_rides_out_any_one_flipped_bit_even_in_a_doubled_mark(seven_bit, parity, bare):
     framer, bodies = Framer(7, Coding(seven_bit)), [noise(30, n) for n in range(3)]
-    wires = [framer.encode(body, 4) for body in bodies]
-    for at in range(len(wires[0]), len(wires[0]) + len(wires[1])):
+    wires = [framer.encode(body, parity) for body in bodies]
+    for at in range(len(wires[0]), len(wires[0]) + len(wires[1]) - bare):
         for bit in range(7):
             damaged = bytearray(b"".join(wires))
             damaged[at] ^= 1 << bit

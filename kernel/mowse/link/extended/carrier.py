@@ -12,11 +12,15 @@ from ..carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Carrier, Context,
 from ..packets import Ctl, Encoder
 from ..sifter import Sifter
 from ..signals import Signal, SignalKind
+from .acks import Ack
+from .features import NO_FEATURES, Feature
 from .framing import Framer
 from .lanes import CONTROL, MAX_RECORD, STREAM_LANES, Corrupt
+from .quality import MODEST_SIZE
 from .receiver import Receiver
 from .sender import Sender
 from .survey import Judge, Prober
+from .turns import Turns
 
 CREDIT, BREAK = 1, 2  # the first byte of a record on the control lane
 READ_ORDER = (FOREGROUND, BACKGROUND, *STREAM_LANES)
@@ -32,16 +36,24 @@ class ExtendedCarrier(Carrier):
     max_payload = MAX_RECORD
 
     def __init__(
-        self, context: Context, encoder: Encoder, sifter: Sifter, session: int, round_trip: float
+        self,
+        context: Context,
+        encoder: Encoder,
+        sifter: Sifter,
+        session: int,
+        round_trip: float,
+        features: Feature = NO_FEATURES,
     ) -> None:
         self._context, self._encoder, self._session = context, encoder, session
-        self._sender = Sender(context, round_trip)
+        self._features, short_headers = features, Feature.SHORT_HEADERS in features
+        self._sender = Sender(context, round_trip, short_headers)
+        self._turns = Turns(self._sender.pacer, self._sender.deference)
         self._prober, self._judge = (
             Prober(context.options, round_trip, self._signal),
             Judge(self._signal),
         )
         self._receiver = Receiver(
-            context, sifter, self._sender.acknowledged, self._judge.flow_control_inserted
+            context, sifter, self._acknowledged, self._judge.flow_control_inserted, short_headers
         )
         self._surveyed = -math.inf
         self._began = math.inf
@@ -100,7 +112,8 @@ class ExtendedCarrier(Carrier):
             "rate": round(pacer.rate),
             "frame_size": sender.advised[1],
             "parity": sender.parity,
-            "burst_limit": 0 if pacer.burst == math.inf else round(pacer.burst),
+            "burst_limit": 0 if pacer.throttle.burst == math.inf else round(pacer.throttle.burst),
+            "duplex": "half" if self._turns.taking else "full",
             "byte_error_rate": float(f"{self._receiver.quality.error_rate:.2g}"),
             "path_out": str(self._prober.coding or "being tested"),
             "path_in": str(self._judge.coding or "being tested"),
@@ -116,7 +129,7 @@ class ExtendedCarrier(Carrier):
 
     @property
     def awaiting(self) -> bool:
-        return self._prober.busy or self._sender.waiting_since < math.inf
+        return self._prober.busy or self._sender.ledger.waiting_since < math.inf
 
     @property
     def surveyed(self) -> bool:
@@ -126,23 +139,34 @@ class ExtendedCarrier(Carrier):
     @property
     def waiting_since(self) -> float:
         """When data last got through, if any is waiting."""
-        return self._sender.waiting_since if self._sender.confirmed else self._began
+        return self._sender.ledger.waiting_since if self._sender.ledger.confirmed else self._began
 
     @property
     def proven(self) -> bool:
         """Whether any data has ever got through."""
-        return self._sender.confirmed
+        return self._sender.ledger.confirmed
 
     # Input
 
     def receive(self, data: bytes, now: float) -> None:
         self._judge.saw(data, now)
         self._sender.pacer.peer_busy = now < self._receiver.busy_until
+        good_before = self._context.meters["packets_received"]
+        took_turns = self._turns.taking
         self._receiver.receive(data, now)
         self.heard = self._receiver.heard
+        if Feature.TURNS in self._features:
+            good = self._context.meters["packets_received"] > good_before
+            self._turns.heard(len(data), good, self._receiver.ends_in_ack, now)
+        if self._turns.taking and not took_turns:  # the damage so far was from collisions
+            self._receiver.quality.forget(MODEST_SIZE)
         self._adopt_codings()
         while self._receiver.lanes[CONTROL].waiting and (record := self.read(CONTROL)):
             self._obey(record)
+
+    def _acknowledged(self, ack: Ack, now: float) -> None:
+        self._turns.peer_convinced = ack.in_turns
+        self._sender.acknowledged(ack, now)
 
     def on_signal(self, signal: Signal) -> None:
         if signal.kind == SignalKind.PROBED:
@@ -183,25 +207,40 @@ class ExtendedCarrier(Carrier):
         wire = b""
         if handshake:  # otherwise nobody is left to read the rest of a frame
             self._sender.insert(handshake)
-            wire = self._sender.flush(now)
+            wire = self._sender.outlet.everything()
         # These refer back to us, so their megabytes of zlib state would await a full collection.
-        del self._sender, self._receiver, self._prober, self._judge
+        del self._turns, self._sender, self._receiver, self._prober, self._judge
         return wire
 
     def line_was_cut(self) -> None:
         """What was lost says nothing about the path or the peer's buffers."""
-        self._sender.setbacks = 0
+        self._sender.ledger.setbacks = 0
         self._sender.pacer.distrust()
         self._sender.pacer.was_cut()
 
     def transmit(self, now: float, handshake: bytes, talking: bool) -> bytes:
+        sender, turns = self._sender, self._turns
         if handshake:
-            self._sender.insert(handshake)
-        sender, receiver, prober = self._sender, self._receiver, self._prober
+            sender.insert(handshake)
         self._began = min(self._began, now)
-        if not talking:
-            return sender.flush(now)
-        doubt, prompted = sender.setbacks >= RESURVEY_AFTER, self._judge.retested
+        if talking:
+            self._survey(now)
+        if turns.taking and turns.ends_at is None and now < turns.free_at:
+            return b""
+        if not (talking and sender.framer):
+            turns.ends_at = None
+        elif turns.taking or turns.ends_at is not None:
+            return self._take_turn(now)
+        elif not now < sender.outlet.due < math.inf:
+            if now >= self._receiver.ack_due(sender.bulky):
+                sender.send_ack(self._receiver.ack(now, in_turns=False), now)
+            if not self._prober.busy:
+                sender.run(now)
+        return sender.flush(now)
+
+    def _survey(self, now: float) -> None:
+        sender, prober = self._sender, self._prober
+        doubt, prompted = sender.ledger.setbacks >= RESURVEY_AFTER, self._judge.retested
         self._judge.retested = False
         if (doubt or prompted) and now > self._surveyed + RESURVEY_EVERY and not prober.busy:
             prober.restart(prompted)  # perhaps the path is no longer the one that was tested
@@ -211,18 +250,40 @@ class ExtendedCarrier(Carrier):
         if now >= self._judge.due:
             self._judge.due = now + REPORT_REPEAT
             self._judge.report()
-        if sender.framer:
-            if now >= receiver.ack_due(sender.bulky):
-                sender.send_ack(receiver.ack(now), now)
-            if not prober.busy:
-                sender.run(now)
-        return sender.flush(now)
+
+    def _take_turn(self, now: float) -> bytes:
+        """Send data for as long as the turn lasts, and then the ack that hands the line over."""
+        sender, turns = self._sender, self._turns
+        if turns.ends_at is None:
+            if now < self._frames_due():
+                return b""
+            turns.begin(sender.pacer.peer_busy, now)
+        assert turns.ends_at is not None
+        has_time = sender.pacer.finish < turns.ends_at and not self._prober.busy
+        if has_time:
+            sender.run(now)
+        if has_time and sender.sendable():
+            return sender.flush(now)
+        sender.send_ack(self._receiver.ack(now, turns.convinced), now)
+        out = sender.flush(now)
+        turns.end(answer_due=turns.ends_at > -math.inf and bool(sender.ledger.outstanding))
+        return out
+
+    def _frames_due(self) -> float:
+        sender, receiver = self._sender, self._receiver
+        if (kept_back := sender.outlet.due) < math.inf:
+            return kept_back
+        if not self._turns.taking:
+            due = receiver.ack_due(sender.bulky)
+        elif self._turns.ends_at is None:
+            due = -math.inf if receiver.owed else math.inf
+        else:
+            due = sender.pacer.due
+        return due if self._prober.busy else min(due, sender.deadline())
 
     def deadline(self, talking: bool) -> float:
-        sender, due = self._sender, math.inf
-        if talking:
-            due = min(due, self._prober.due, self._judge.due)
-            if sender.framer:
-                due = min(due, self._receiver.ack_due(sender.bulky))
-                due = min(due, math.inf if self._prober.busy else sender.deadline())
-        return due
+        turns = self._turns
+        due = self._frames_due() if talking and self._sender.framer else self._sender.outlet.due
+        if turns.taking and turns.ends_at is None:
+            due = max(due, turns.free_at)
+        return min(due, self._prober.due, self._judge.due) if talking else due

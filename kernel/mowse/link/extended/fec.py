@@ -34,12 +34,6 @@ def _with_parity(block: bytes, parity: int) -> bytes:
     return block + _parity(block, parity).to_bytes(parity, "big")
 
 
-def fitted(size: int, parity: int) -> int:
-    """The most of `size` bytes that leave no last block partly empty, unless it is the only one."""
-    block = BLOCK - parity
-    return size - size % block if parity and size > block else size
-
-
 def protect(data: bytes, parity: int) -> bytes:
     size = BLOCK - parity
     blocks = (_with_parity(data[at : at + size], parity) for at in range(0, len(data), size))

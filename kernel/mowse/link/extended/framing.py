@@ -14,7 +14,12 @@ CHECK = 4  # bytes of CRC-32
 # Scrambling keeps the text inside a damaged frame from passing for a log line.
 _SCRAMBLE = bytes((167 * byte + 13) & 0xFF for byte in range(256))
 _UNSCRAMBLE = bytes.maketrans(_SCRAMBLE, bytes(range(256)))
+DOUBLE_MARK_PARITY = 8  # in noise that needs this much, a spare mark saves more than it costs
 FLOW_CONTROL = b"\x11\x13"
+
+
+def closing_marks(parity: int) -> int:
+    return 2 if parity >= DOUBLE_MARK_PARITY else 1
 
 
 class Received(NamedTuple):
@@ -35,7 +40,7 @@ class Framer:
         data = (body + zlib.crc32(body, self._key).to_bytes(CHECK, "little")).translate(_SCRAMBLE)
         if not parity:
             return self.coding.encode(data) + MARK
-        return self.coding.encode(fec.protect(data, parity)) + 2 * MARK  # either may be hit
+        return self.coding.encode(fec.protect(data, parity)) + MARK * closing_marks(parity)
 
     def body_within(self, wire: bytes, parity: int) -> int:
         """A length of body that surely covers this start of a frame."""

@@ -11,10 +11,9 @@ from ...base import varint
 from ...base.buffers import ByteQueue
 from ...base.messages import MAX_MESSAGE
 from ..carrier import BACKGROUND, FOREGROUND
-from .acks import COUNT_MODULUS, nearest
+from .acks import LANES
 
-LANES = 16
-CONTROL = 15
+CONTROL = LANES - 1
 STREAM_LANES = range(2, CONTROL)
 MAX_RECORD = MAX_MESSAGE + 64  # with room for a message's header
 MAX_RECORD_HEAD = 4  # bytes in the varint of the longest
@@ -90,6 +89,17 @@ class OutLane:
             fresh if self.number == CONTROL else min(fresh, self.limit - self.offset)
         )
 
+    @property
+    def oldest_unsent(self) -> int:
+        return self._again[0][0] if self._again else self.offset
+
+    def on_grid(self, size: int) -> int:
+        """How much to take next, so that frames start at multiples of their own length."""
+        if not self._again:
+            return size - self.offset % size
+        offset, data = self._again[0]
+        return len(data) if len(data) <= 2 * size and offset % len(data) == 0 else size
+
     def take(self, count: int) -> tuple[int, bytes]:
         """An offset and up to `count` bytes from there: the oldest that are due again, if any."""
         if not self._again:
@@ -117,7 +127,7 @@ class InLane:
     def __init__(self, number: int) -> None:
         self.window = window_of(number)
         self.consumed = self.credited = 0
-        self._next = 0
+        self.next_offset = 0
         self._early: list[tuple[int, bytes]] = []
         self._early_size = 0
         self._ordered = ByteQueue()
@@ -130,23 +140,22 @@ class InLane:
     def waiting(self) -> bool:
         return len(self._ordered) > 0
 
-    def accept(self, short_offset: int, data: bytes) -> bool:
-        """Take a piece whose offset is given modulo 2**24. False if there is no room for it."""
-        offset = nearest(short_offset, COUNT_MODULUS, self._next)
+    def accept(self, offset: int, data: bytes) -> bool:
+        """Take a piece. False if there is no room for it."""
         if offset + len(data) > self.consumed + self.window:
             return False
-        if offset > self._next and (
+        if offset > self.next_offset and (
             len(self._early) >= MAX_PIECES or self._early_size > self.window
         ):
             return False
         heapq.heappush(self._early, (offset, data))
         self._early_size += len(data)
-        while self._early and self._early[0][0] <= self._next:
+        while self._early and self._early[0][0] <= self.next_offset:
             offset, data = heapq.heappop(self._early)
             self._early_size -= len(data)
-            new = data[self._next - offset :]
+            new = data[self.next_offset - offset :]
             self._ordered.append(new)
-            self._next += len(new)
+            self.next_offset += len(new)
         return True
 
     def read(self) -> bytes | None:

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 from attrs import define
 
-from .acks import COUNT_MODULUS, NUMBER_MODULUS, TICK, Ack
+from .acks import COUNT_MODULUS, NUMBER_MODULUS, SHORT_NUMBERS, SHORT_SLOTS, TICK, Ack
 from .coding import MARK
+from .framing import closing_marks
 from .lanes import OutLane
 from .pacer import Pacer
 
@@ -53,9 +54,14 @@ class _Anchor:
 
 class Ledger:
     def __init__(
-        self, pacer: Pacer, meters: Counter[str], resend: Callable[[OutLane], None]
+        self,
+        pacer: Pacer,
+        meters: Counter[str],
+        resend: Callable[[OutLane], None],
+        deference: float,
     ) -> None:
         self._pacer, self._meters, self._resend = pacer, meters, resend
+        self._margin = POLL_MARGIN + deference
         self.outstanding: deque[Frame] = deque()
         self.number = 0  # of the latest frame
         self.timeouts = 0  # in a row
@@ -88,11 +94,19 @@ class Ledger:
             return 0
         return position - max(self._pacer.delivered, self.outstanding[0].start)
 
+    def within_short_reach(self, lane: OutLane, offset: int, size: int) -> bool:
+        """Whether the next frame's short header has only one reading, whatever has been lost."""
+        if not self._anchor or self.number - self._anchor.number >= SHORT_NUMBERS:
+            return False
+        unacked = (it.offset for it in self.outstanding if it.lane is lane and it.data)
+        oldest = min(offset, lane.oldest_unsent, *unacked)
+        return lane.offset - oldest < (SHORT_SLOTS // 2 - 1) * size
+
     def poll_due(self) -> float:
         if not self.outstanding:
             return math.inf
         pacer = self._pacer
-        wait = pacer.round_trip.timeout + POLL_MARGIN + ANSWER_BYTES / pacer.speed.rate
+        wait = pacer.round_trip.timeout + self._margin + ANSWER_BYTES / pacer.speed.rate
         if self.timeouts:
             wait = max(wait, min(LONGEST_WAIT, wait * BACK_OFF ** min(self.timeouts, 10)))
         return max(self._last_event, self._left_at) + wait
@@ -134,7 +148,7 @@ class Ledger:
             self._lose(frame)
 
     def _anchor_at(self, frame: Frame, count: int, now: float) -> None:
-        end = frame.end - len(MARK) if frame.parity else frame.end
+        end = frame.end - len(MARK) * (closing_marks(frame.parity) - 1)
         throttle = self._pacer.throttle
         if last := self._anchor:
             received = (count - last.count) % COUNT_MODULUS

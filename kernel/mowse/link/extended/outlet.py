@@ -33,12 +33,17 @@ class Outlet:
         """When what the throttle has kept back can go."""
         return self._pacer.throttle.free_at if self._waiting else math.inf
 
+    def everything(self) -> bytes:
+        """All that waits, whatever the throttle says."""
+        out = b"".join(self._waiting)
+        self._waiting.clear()
+        return out
+
     def flush(self, now: float) -> bytes:
         pacer, throttle = self._pacer, self._pacer.throttle
         if not self._waiting or now < throttle.free_at:
             return b""
-        out = b"".join(self._waiting)
-        self._waiting.clear()
+        out = self.everything()
         if throttle.burst < math.inf:
             out, rest = out[: int(throttle.burst)], out[int(throttle.burst) :]
             if rest:

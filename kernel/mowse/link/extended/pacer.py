@@ -52,6 +52,7 @@ class Pacer:
         self.speed, self.throttle, self.delays = Speed(), Throttle(), Delays(round_trip)
         self.written = self.delivered = 0
         self.finish = -math.inf  # when the wire will have sent all that is written
+        self.busy_since = math.inf  # when it last began after a pause
         self.peer_busy = False  # its own data is ahead of its acks
         self.holding_back = False  # data is waiting for `due`
         self._writes: deque[_Write] = deque(maxlen=MAX_WRITES)
@@ -68,10 +69,6 @@ class Pacer:
     def rate(self) -> float:
         return self.speed.rate
 
-    @property
-    def burst(self) -> float:
-        return self.throttle.burst
-
     def begin(self, rate: float) -> None:
         """Start from the rate at which the path test arrived, if it could be timed."""
         if rate and not self.delivered:
@@ -83,9 +80,17 @@ class Pacer:
         self._typing_until = now + TYPING_MEMORY
         self._plan(now)
 
+    def typing(self, now: float) -> bool:
+        return now < self._typing_until
+
+    def begin_turn(self, now: float) -> None:
+        """A turn draws only one ack, so it is timed from its start, when the line is empty."""
+        if self.delays.base < math.inf:
+            self.speed.restart(Sample(self.written, now, now + self.delays.base))
+
     def _plan(self, now: float) -> None:
         rate, least_round_trip = self.speed.rate, self.delays.least_round_trip
-        depth, jitter = (TYPING, 0.0) if now < self._typing_until else (UNATTENDED, self._jitter)
+        depth, jitter = (TYPING, 0.0) if self.typing(now) else (UNATTENDED, self._jitter)
         self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter + self._lateness
         self._queue += QUEUE_PER_ROUND_TRIP * least_round_trip
         self._slice = max(depth.slice, LEAST_SLICE / rate)
@@ -114,7 +119,9 @@ class Pacer:
         return min(MAX_SLICE, round(room * self.speed.rate))
 
     def wrote(self, count: int, now: float) -> None:
-        self.finish = max(self.finish, now) + count / self.speed.rate
+        if self.finish < now:
+            self.finish = self.busy_since = now
+        self.finish += count / self.speed.rate
         self.written += count
         self._writes.append(_Write(self.written, now, self.finish, self._shift, self.speed.rate))
 

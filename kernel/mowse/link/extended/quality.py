@@ -9,12 +9,15 @@ from collections import deque
 from attrs import define
 
 from . import fec
-from .acks import DATA_HEADER
+from .acks import DATA_HEADER, SHORT_HEADER
 from .coding import MARK
-from .framing import CHECK, Received
+from .framing import CHECK, Received, closing_marks
 
-LABEL_AND_MARK = 3  # what a protected frame adds, besides its parity
+LABEL = 1  # what a protected frame adds, besides its parity
 SIZES = tuple(32 << step for step in range(12))
+THREE_QUARTERS = 0x80  # in the advice, with short headers: of the size that the rest of it names
+LONGEST_SHORT_FRAME = 512  # such a frame cannot be cut, and above this its header saves little
+FINE_SIZES = tuple(size * 3 // 4 for size in SIZES if SIZES[0] < size <= LONGEST_SHORT_FRAME)
 FIRST_SIZE = 256
 PROOF = 6  # a size is advised only after so many times that much has been seen,
 MODEST_SIZE = 1024  # except that up to this, once is enough while nothing has gone wrong
@@ -32,13 +35,23 @@ STEPS_PER_OCTAVE = 8  # rates closer than this get the same advice
 
 
 def encode_advice(parity: int, size: int) -> int:
+    if size in FINE_SIZES:
+        return THREE_QUARTERS | encode_advice(parity, size * 4 // 3)
     return fec.PARITIES.index(parity) << 4 | SIZES.index(size)
 
 
 def decode_advice(byte: int) -> tuple[int, int]:
     """Parity bytes for each block, and data bytes for each frame."""
-    level, step = divmod(byte, 16)
-    return fec.PARITIES[min(level, len(fec.PARITIES) - 1)], SIZES[min(step, len(SIZES) - 1)]
+    level, step = divmod(byte & ~THREE_QUARTERS, 16)
+    size = SIZES[min(step, len(SIZES) - 1)]
+    parity = fec.PARITIES[min(level, len(fec.PARITIES) - 1)]
+    return parity, size * 3 // 4 if byte & THREE_QUARTERS else size
+
+
+def fitted(size: int, header: int, parity: int) -> int:
+    """The most of `size` data bytes that leave no last block of parity partly empty."""
+    block, checked = fec.BLOCK - parity, header + size + CHECK
+    return size - checked % block if parity and checked > block else size
 
 
 def _beyond_repair(flips: float, size: int, parity: int) -> float:
@@ -52,23 +65,28 @@ def _beyond_repair(flips: float, size: int, parity: int) -> float:
     return 1 - min(1.0, total) ** blocks
 
 
-def _yield(flips: float, wrecks: float, parity: int, size: int) -> float:
-    checked = fec.fitted(size + DATA_HEADER + CHECK, parity)
-    size, wire = checked - DATA_HEADER - CHECK, checked + len(MARK)
+def _yield(flips: float, wrecks: float, advice: tuple[int, int], short_headers: bool) -> float:
+    parity, size = advice
+    header = SHORT_HEADER if short_headers and size <= LONGEST_SHORT_FRAME else DATA_HEADER
+    size = fitted(size, header, parity)
+    wire = header + size + CHECK
     if parity:
-        wire += LABEL_AND_MARK + parity * math.ceil(checked / (fec.BLOCK - parity))
-    return size / wire * (1 - _beyond_repair(flips, wire, parity)) * math.exp(-wrecks * wire)
+        wire += LABEL + parity * math.ceil(wire / (fec.BLOCK - parity))
+    wire += len(MARK) * closing_marks(parity)
+    bare = 2 * len(MARK) if closing_marks(parity) == 1 else 0  # a flip in either mark is fatal
+    survives = (1 - _beyond_repair(flips, wire, parity)) * math.exp(-wrecks * wire - flips * bare)
+    return size / wire * survives
 
 
 @functools.lru_cache(1024)
-def _best_advice(flips: float, wrecks: float, sizes: int) -> int:
+def _best_advice(flips: float, wrecks: float, largest: int, short_headers: bool) -> int:
     choices = [
         (parity, size)
         for parity in (fec.PARITIES if flips else (0,))
-        for size in SIZES[:sizes]
-        if not parity or size <= fec.MAX_PROTECTED
+        for size in (SIZES + FINE_SIZES if short_headers else SIZES)
+        if size <= (min(largest, fec.MAX_PROTECTED) if parity else largest)
     ]
-    return encode_advice(*max(choices, key=lambda choice: _yield(flips, wrecks, *choice)))
+    return encode_advice(*max(choices, key=lambda it: _yield(flips, wrecks, it, short_headers)))
 
 
 @define
@@ -96,7 +114,8 @@ class Quality:
     out between the two, again and again, in proportion to how likely each now seems.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, short_headers: bool) -> None:
+        self._short_headers = short_headers
         self._history = deque([_Stretch()], maxlen=STRETCHES)
         self._bytes = 0
         self._flips = self._wrecks = 0.0  # in those bytes
@@ -131,10 +150,13 @@ class Quality:
             while len(history) > self._failures + 1:
                 history.popleft()
         elif self.error_rate * self._clean > LUCKY:
-            history.clear()
-            history.append(_Stretch(self._clean))
-            self._flips = self._wrecks = 0.0
-            self._bytes = self._clean
+            self.forget(self._clean)
+
+    def forget(self, clean: int) -> None:
+        """Start again, as if from so many clean bytes."""
+        self._history.clear()
+        self._history.append(_Stretch(clean))
+        self._bytes, self._flips, self._wrecks = clean, 0.0, 0.0
 
     def _estimate(self) -> None:
         self._bytes = sum(stretch.size for stretch in self._history)
@@ -154,8 +176,9 @@ class Quality:
         if not self.error_rate:
             largest = max(largest, min(MODEST_SIZE, self._bytes))
         flips = self._flips + min(self._flips / 2, math.sqrt(self._flips))  # err on the high side
-        sizes = sum(size <= largest for size in SIZES)
-        return _best_advice(self._rounded(flips), self._rounded(self._wrecks), sizes)
+        size = max(size for size in SIZES if size <= largest)
+        rates = self._rounded(flips), self._rounded(self._wrecks)
+        return _best_advice(*rates, size, self._short_headers)
 
     def _rounded(self, errors: float) -> float:
         if errors < TRACE:

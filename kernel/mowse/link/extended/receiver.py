@@ -8,10 +8,10 @@ from collections.abc import Callable
 from .. import textruns
 from ..carrier import Context, Packet
 from ..sifter import SHORTEST_FRAME, Sifter
-from .acks import ACK, DATA_HEADER, PROMPT, TICK, Ack
-from .coding import MARKS
+from .acks import ACK, ACK_IN_TURNS, LANES, TICK, Ack, Data
+from .coding import MARK, MARKS
 from .framing import Framer, Received
-from .lanes import LANES, InLane
+from .lanes import InLane
 from .quality import Quality
 
 ACK_SOON = 0.003  # seconds; lets a reply carry on the same write
@@ -21,7 +21,6 @@ ACK_AT_ONCE = 64 << 10  # bytes; on a very fast line, timers are too slow
 TELLINGS = 6  # acks that repeat each gap, since acks get lost too
 MAX_RUNS = 12  # keeps an ack short
 LONGEST_RUN = 16383  # fits a varint of two bytes
-FRAME_NUMBERS = 1 << 16
 MAX_COMPLAINTS = 3  # prompt acks for damaged frames in a row; more would only add to the noise
 LONGER_THAN_AN_ACK = 48  # bytes; damaged acks must not draw acks
 FRAME_TIME = 2.0  # seconds after a mark in which more bytes are taken for part of a frame
@@ -36,20 +35,27 @@ class Receiver:
         sifter: Sifter,
         on_ack: Callable[[Ack, float], None],
         on_flow: Callable[[], None],
+        short_headers: bool,
     ) -> None:
         self._context, self._on_ack, self._on_flow = context, on_ack, on_flow
         self._sifter = sifter
         self.framer: Framer | None = None
         self.lanes = [InLane(number) for number in range(LANES)]
         self.fed: set[int] = set()  # the lanes that may have unread bytes
-        self.quality = Quality()
+        self.quality = Quality(short_headers)
         self.heard = self.busy_until = -math.inf
         self._count = self._count_at_newest = self._count_at_ack = 0
         self._runs: list[list[int]] = []  # first, last, and how often told; newest last
         self._arrived = self._acked = self._marked = -math.inf
         self._prompt_due = math.inf
-        self._owed = False
+        self.owed = False
         self._complaints = 0
+        self._ack_ended = 0  # where in the input
+
+    @property
+    def ends_in_ack(self) -> bool:
+        """Whether nothing but a spare mark has come since an ack."""
+        return self._count - self._ack_ended in (0, len(MARK))
 
     def receive(self, data: bytes, now: float) -> None:
         self._count += len(data)
@@ -75,7 +81,7 @@ class Receiver:
         sifter.hold(buffer[start:], now)
         # Part of a frame is worth an ack, for the pacer. A boot loader's text must get none.
         if len(sifter.held) > LONGER_THAN_AN_ACK and now < self._marked + FRAME_TIME:
-            self._owed |= not textruns.TEXT.fullmatch(sifter.held[-LONGER_THAN_AN_ACK:])
+            self.owed |= not textruns.TEXT.fullmatch(sifter.held[-LONGER_THAN_AN_ACK:])
 
     def _rescue(self, segment: bytes, failed: Received, now: float) -> Received | None:
         """Show the text in a segment that failed. Return its frame, or None if it had none."""
@@ -109,40 +115,38 @@ class Receiver:
             self._complaints += 1
             if self._complaints <= MAX_COMPLAINTS:
                 self._prompt_due = min(self._prompt_due, now + ACK_SOON)
-            self._owed |= len(segment) > LONGER_THAN_AN_ACK
+            self.owed |= len(segment) > LONGER_THAN_AN_ACK
             return
         self.heard, self._complaints = now, 0
         self._context.meters["bytes_corrected"] += frame.fixed
         self._context.meters["packets_received"] += 1
         if self._context.tap:
             self._context.tap(False, Packet(frame.body[0], frame.body[1:], extended=True))
-        if frame.body[0] == ACK and (ack := Ack.decode(frame.body)):
-            self._on_ack(ack, now)
-        elif frame.body[0] < ACK and len(frame.body) >= DATA_HEADER:
-            self._data(frame.body, end, now)
-
-    def _data(self, body: bytes, end: int, now: float) -> None:
-        fields = int.from_bytes(body[:DATA_HEADER], "little")
         newest = self._runs[-1][1] if self._runs else 0
-        ahead = ((fields >> 8) - newest) % FRAME_NUMBERS
-        data = body[DATA_HEADER:]
-        if not 0 < ahead < FRAME_NUMBERS // 2 or (
-            data and not self.lanes[fields % LANES].accept(fields >> 24, data)
+        if frame.body[0] in (ACK, ACK_IN_TURNS) and (ack := Ack.decode(frame.body)):
+            self._ack_ended = end
+            self._on_ack(ack, now)
+        elif data := Data.decode(frame.body, newest, lambda lane: self.lanes[lane].next_offset):
+            self._data(data, data.number - newest, end, now)
+
+    def _data(self, frame: Data, ahead: int, end: int, now: float) -> None:
+        if ahead <= 0 or (
+            frame.data and not self.lanes[frame.lane].accept(frame.offset, frame.data)
         ):
             return
         if ahead == 1 and self._runs:
             self._runs[-1][1] += 1
         else:
-            self._runs = [*self._runs[1 - MAX_RUNS :], [newest + ahead, newest + ahead, 0]]
-        self.fed.add(fields % LANES)
-        self.busy_until = now + BUSY_FOR if len(data) > BULK_BYTES else self.busy_until
-        self._count_at_newest, self._owed = end, True
-        if fields & PROMPT or ahead > 1:
+            self._runs = [*self._runs[1 - MAX_RUNS :], [frame.number, frame.number, 0]]
+        self.fed.add(frame.lane)
+        self.busy_until = now + BUSY_FOR if len(frame.data) > BULK_BYTES else self.busy_until
+        self._count_at_newest, self.owed = end, True
+        if frame.prompt or ahead > 1:
             self._prompt_due = min(self._prompt_due, now + ACK_SOON)
 
     def ack_due(self, busy: bool) -> float:
         """`busy` means that an ack would cut short a frame of our own."""
-        if not self._owed:
+        if not self.owed:
             return self._prompt_due
         unacked = self._count - self._count_at_ack
         if unacked >= ACK_AT_ONCE:
@@ -151,7 +155,7 @@ class Receiver:
         regular = self._acked + every if unacked >= enough else math.inf
         return min(self._prompt_due, regular, self._arrived + ACK_EVERY_BUSY)
 
-    def ack(self, now: float) -> bytes:
+    def ack(self, now: float, in_turns: bool) -> bytes:
         lengths: list[int] = []
         for run, later in zip(self._runs[::-1], [None, *self._runs[:0:-1]], strict=False):
             if later:
@@ -161,7 +165,7 @@ class Receiver:
             if run[1] - run[0] >= LONGEST_RUN:
                 break
         self._runs = [run for run in self._runs if run[2] < TELLINGS]
-        self._owed, self._prompt_due = False, math.inf
+        self.owed, self._prompt_due = False, math.inf
         self._acked, self._count_at_ack = now, self._count
         return Ack(
             self._runs[-1][1] if self._runs else 0,
@@ -170,4 +174,5 @@ class Receiver:
             round(self._arrived / TICK),
             self._count - self._count_at_newest,
             tuple(lengths),
+            in_turns,
         ).encode()

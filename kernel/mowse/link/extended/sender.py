@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 
+from ...base.messages import System
 from ..carrier import FOREGROUND, Context, Packet
 from . import fec
-from .acks import DATA_HEADER, Ack, data_header
-from .framing import CHECK, Framer
-from .lanes import CONTROL, LANES, OutLane
+from .acks import DATA_HEADER, LANES, SHORT_HEADER, Ack, data_header, short_header
+from .framing import Framer
+from .lanes import CONTROL, OutLane
 from .ledger import MAX_OUTSTANDING, Frame, Ledger
 from .outlet import Outlet
 from .pacer import Pacer
-from .quality import FIRST_SIZE, SIZES, decode_advice
+from .quality import FIRST_SIZE, LONGEST_SHORT_FRAME, SIZES, decode_advice, fitted
 from .rota import URGENT, URGENT_CREDIT, Rota
 
 URGENT_QUEUE_TIME, URGENT_QUEUE_BYTES = 0.1, 100  # a key waits behind a queue longer than both
@@ -25,44 +26,31 @@ SHORT_OF_PARITY = 4  # frames are this much smaller when that budget is not enou
 STALE_SIZE = 4  # a frame this many times the advised size was begun before the noise
 WORTH_CUTTING = 16  # bytes saved; a new frame costs nearly as many
 FIRST_ROOM, MAX_ROOM = 8192, 256 << 10  # bytes queued on a lane; the first rate is only a guess
+# A frame with a short header cannot be cut, so it is used only where a key can wait for it.
+UNCUT_TYPING, UNCUT_UNATTENDED = 0.012, 0.06  # seconds
+DEFERENCE = 0.015  # seconds; the host waits this much longer, so the ends do not retry together
 UNHEARD_POLLS = 3  # with nothing ever acked, so many may mean that even short frames overrun
 
 
 class Sender:
     """A frame goes out in paced slices, and is cut short when something cannot wait for it."""
 
-    def __init__(self, context: Context, round_trip: float) -> None:
-        self._context = context
+    def __init__(self, context: Context, round_trip: float, short_headers: bool) -> None:
+        self._context, self._short_headers = context, short_headers
         self.framer: Framer | None = None
         self.pacer = Pacer(round_trip)
         self._rota = Rota()
-        self.ledger = Ledger(self.pacer, context.meters, self._rota.update)
+        self.deference = DEFERENCE if context.system is System.HOST else 0.0
+        self.ledger = Ledger(self.pacer, context.meters, self._rota.update, self.deference)
         self.lanes = [OutLane(number) for number in range(LANES)]
         self.advised = (0, FIRST_SIZE)
         self.parity = 0
-        self._outlet = Outlet(self.pacer, context.options.baud / 10)
+        self.outlet = Outlet(self.pacer, 1 / context.options.wire_time(1))
         self._current: Frame | None = None
 
     @property
-    def setbacks(self) -> int:
-        return self.ledger.setbacks
-
-    @setbacks.setter
-    def setbacks(self, count: int) -> None:
-        self.ledger.setbacks = count
-
-    @property
-    def waiting_since(self) -> float:
-        return self.ledger.waiting_since
-
-    @property
-    def confirmed(self) -> bool:
-        return self.ledger.confirmed
-
-    @property
     def bulky(self) -> bool:
-        """Whether an ack now would cut a frame short, or wait behind one."""
-        return self._current is not None or self._outlet.due < math.inf
+        return self._current is not None
 
     def queue(self, number: int, payload: bytes) -> None:
         lane = self.lanes[number]
@@ -89,12 +77,11 @@ class Sender:
         if self.parity < parity:
             size = max(SIZES[0], size // SHORT_OF_PARITY)
         by_time = max(SHORTEST_LIMIT, rate * seconds, min(SIZING_RATE * seconds, rate * SLOW_FRAME))
-        limit = int(min(size, by_time, fec.MAX_PROTECTED if self.parity else math.inf))
-        return fec.fitted(limit + DATA_HEADER + CHECK, self.parity) - DATA_HEADER - CHECK
+        return int(min(size, by_time, fec.MAX_PROTECTED if self.parity else math.inf))
 
     def acknowledged(self, ack: Ack, now: float) -> None:
         self.advised = decode_advice(ack.advice)
-        affordable = FEC_BUDGET / self.pacer.rate if self.confirmed else math.inf
+        affordable = FEC_BUDGET / self.pacer.rate if self.ledger.confirmed else math.inf
         self.parity = max(it for it in fec.PARITIES if it <= min(self.advised[0], affordable))
         self.ledger.acknowledged(ack, now)
 
@@ -107,25 +94,23 @@ class Sender:
     def insert(self, wire: bytes) -> None:
         """Send bytes between frames, at once."""
         self._cut()
-        self._outlet.write(wire)
-        self._outlet.needs_mark |= bool(wire)
+        self.outlet.write(wire)
+        self.outlet.needs_mark |= bool(wire)
 
     def send_ack(self, body: bytes, now: float) -> None:
         assert self.framer
         self._cut()
         self._context.trace(True, Packet(body[0], body[1:], extended=True))
-        self._outlet.begin_frame(now)
-        self._outlet.write(self.framer.encode(body, self.parity))
+        self.outlet.begin_frame(now)
+        self.outlet.write(self.framer.encode(body, self.parity))
 
     def flush(self, now: float) -> bytes:
-        if out := self._outlet.flush(now):
+        if out := self.outlet.flush(now):
             self.ledger.wrote(self.pacer.written - len(out))
         return out
 
     def run(self, now: float) -> None:
         """Write what the pacer allows."""
-        if self._outlet.due > now and self._outlet.due < math.inf:
-            return
         if now >= self.ledger.poll_due():
             self._poll(now)
         if self._rota.waiting:
@@ -134,19 +119,17 @@ class Sender:
             self._send_paced(now)
 
     def deadline(self) -> float:
-        if (due := self._outlet.due) < math.inf:
-            return due
         due = self.ledger.poll_due()
-        if self._sendable():
+        if self.sendable():
             due = min(due, max(self.pacer.due, self.pacer.throttle.free_at))
         return due
 
     def _poll(self, now: float) -> None:
         self.ledger.timed_out()
-        if not self.confirmed and self.ledger.timeouts % UNHEARD_POLLS == 0:
+        if not self.ledger.confirmed and self.ledger.timeouts % UNHEARD_POLLS == 0:
             self.pacer.throttle.engage(self.pacer.written)
         self._cut()
-        self._outlet.needs_mark = True
+        self.outlet.needs_mark = True
         self._begin(self.lanes[CONTROL], 0, now)
         self._continue(math.inf)
 
@@ -181,7 +164,7 @@ class Sender:
         ):
             throttle.try_longer(pacer.written, now)
         stop = pacer.written + pacer.allowance(now)
-        while (allowed := min(stop - self._outlet.position, self._flight_room())) > 0:
+        while (allowed := min(stop - self.outlet.position, self._flight_room())) > 0:
             if not self._current:
                 if not self._rota.waiting or self._blocked():
                     break
@@ -191,14 +174,14 @@ class Sender:
             self._continue(allowed)
         if self._flight_room() <= 0:
             self._cut()  # bytes may be missing, and only a whole frame puts the count right
-        pacer.holding_back = throttle.burst == math.inf and self._sendable()
+        pacer.holding_back = throttle.burst == math.inf and self.sendable()
 
-    def _sendable(self) -> bool:
+    def sendable(self) -> bool:
         waiting = self._current or (self._rota.waiting and not self._blocked())
         return bool(waiting) and self._flight_room() > 0
 
     def _flight_room(self) -> float:
-        return self.pacer.flight_limit - self.ledger.flight(self._outlet.position)
+        return self.pacer.flight_limit - self.ledger.flight(self.outlet.position)
 
     def _blocked(self) -> bool:
         full = len(self.ledger.outstanding) >= MAX_OUTSTANDING
@@ -206,27 +189,44 @@ class Sender:
 
     def _begin(self, lane: OutLane, limit: int, now: float) -> Frame:
         assert self.framer
-        throttle = self.pacer.throttle
-        if throttle.burst < math.inf:
-            limit = min(limit, int(throttle.round))
-        offset, data = lane.take(limit) if limit else (0, b"")
-        self._rota.update(lane)
-        self._outlet.begin_frame(now)
         number = self.ledger.number + 1
-        prompt = not lane.ready or self._flight_room() < 2 * len(data)
-        header = data_header(lane.number, prompt, number, offset)
+        header, offset, data = self._take(lane, number, limit, now)
+        self._rota.update(lane)
+        self.outlet.begin_frame(now)
         wire = self.framer.encode(header + data, self.parity)
-        frame = Frame(number, lane, offset, data, header, self.parity, self._outlet.position, wire)
+        frame = Frame(number, lane, offset, data, header, self.parity, self.outlet.position, wire)
         lane.served += len(wire)
         self.ledger.add(frame, now)
         self._current = frame
         return frame
 
+    def _take(self, lane: OutLane, number: int, limit: int, now: float) -> tuple[bytes, int, bytes]:
+        """A frame's header, offset and data."""
+        pacer = self.pacer
+        if pacer.throttle.burst < math.inf:
+            limit = min(limit, int(pacer.throttle.round))
+        uncut = pacer.rate * (UNCUT_TYPING if pacer.typing(now) else UNCUT_UNATTENDED)
+        short = self._short_headers and 0 < limit <= min(uncut, LONGEST_SHORT_FRAME)
+        size = fitted(limit, SHORT_HEADER if short else DATA_HEADER, self.parity)
+        if short and lane.ready > size:
+            size = lane.on_grid(size)
+        offset, data = lane.take(size) if size else (0, b"")
+        prompt = not lane.ready or self._flight_room() < 2 * len(data)
+        if (
+            short
+            and not prompt
+            and len(data) > WORTH_CUTTING
+            and offset % len(data) == 0
+            and self.ledger.within_short_reach(lane, offset, len(data))
+        ):
+            return short_header(lane.number, number, offset // len(data)), offset, data
+        return data_header(lane.number, prompt, number, offset), offset, data
+
     def _continue(self, allowed: float) -> None:
         frame = self._current
         assert frame
         piece = frame.wire[frame.sent : frame.sent + math.ceil(min(allowed, len(frame.wire)))]
-        self._outlet.write(piece)
+        self.outlet.write(piece)
         frame.sent += len(piece)
         if not frame.unfinished:
             self._current = None
@@ -242,7 +242,7 @@ class Sender:
             return
         gone = frame.wire[: frame.sent]
         keep = max(1, self.framer.body_within(gone, frame.parity) - len(frame.header))
-        if keep + WORTH_CUTTING < len(frame.data):
+        if keep + WORTH_CUTTING < len(frame.data) and len(frame.header) == DATA_HEADER:
             wire = self.framer.encode(frame.header + frame.data[:keep], frame.parity)
             if wire.startswith(gone):
                 frame.lane.put_back(frame.offset + keep, frame.data[keep:])
