@@ -12,6 +12,7 @@ from attrs import Factory, define, frozen
 
 from ..base.events import Event
 from ..base.messages import System
+from .terms import MOST, Terms
 
 BACKGROUND, FOREGROUND = 0, 1
 BITS_PER_BYTE = 10  # on the wire, with the start and stop bits
@@ -29,6 +30,7 @@ class LinkOptions:
     attach_timeout: float = 60.0
     console: bool = False  # a person may be typing at the host's line
     spare_slot: bool = True  # keep a classic window slot to unmute a 1987 peer with
+    terms: Terms = MOST  # what this side can receive
 
     def wire_time(self, count: int) -> float:
         return count * BITS_PER_BYTE / self.baud
@@ -52,6 +54,8 @@ class Context:
     events: deque[Event] = Factory(deque)
     meters: Counter[str] = Factory(Counter)
     tap: Callable[[bool, Packet], None] | None = None
+    terms: Terms = MOST  # what this side has stated for the session
+    peer_terms: Terms = MOST  # and the other side, which every sender must keep to
 
     def trace(self, sent: bool, packet: Packet) -> None:
         name = "packets_sent" if sent else "packets_received" if packet.ok else "packets_damaged"
