@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import click
 
 from mowse import LineError, MowseError, printable
-from mowse_runtime import Client, CommandContext, RawTerminal, session_options, within
+from mowse_runtime import Client, CommandContext, RawTerminal, read_request, session_options, within
 
-from .loading import TIMEOUT, exchange
+from .loading import TIMEOUT, LoadRequest, exchange
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -93,8 +93,9 @@ class _Terminal:
 
 
 async def _on_this_terminal(args: dict[str, Any]) -> dict[str, Any]:
+    request = read_request(LoadRequest, args)
     pipe = RawTerminal()
     try:
-        return await exchange(_Terminal(pipe), args, asyncio.to_thread)
+        return await exchange(_Terminal(pipe), request, asyncio.to_thread)
     finally:
         await pipe.close()

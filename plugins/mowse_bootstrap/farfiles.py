@@ -1,162 +1,173 @@
-"""The far side's files, as a bare shell can show and change them."""
+"""The far side's end of a copy, as a bare shell can do it. mowse_runtime.files has the rules."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-import posixpath
 import shlex
-import time
-from collections.abc import AsyncIterator
-from typing import NamedTuple
+from collections.abc import AsyncIterator, Sequence
 
-from mowse import printable
+from mowse_runtime.files import (
+    DIGEST_SIZE,
+    SMALL_FILE,
+    Action,
+    Change,
+    FileInfo,
+    FilePath,
+    Files,
+    Reading,
+    ReadOrder,
+    Span,
+    WriteOrder,
+    Writing,
+    file_error,
+)
 
-from .frames import Digest
-from .shell import PATIENCE, SUMS, BareShell, Failed, quoted
+from .farinfo import UNREADABLE, parse_listing, tool_error
+from .farstreams import FarReading, FarWriting, beside
+from .fartools import MAX_SCRIPT, FarTools, stamp_words, word
+from .scripts import call, short, shrunk
+from .shell import BareShell
 
-MAX_ENTRIES = 10_000  # in one folder
-CROWDED = f"the folder has over {MAX_ENTRIES} entries; pack it with tar there, and copy that"
-SLOWEST_SUM = 100_000  # bytes a second that the far side is given for a checksum
-
-# `_w` prints an Entry. `_n` prints the names in `_t` from one index up to another.
-FUNCTIONS = """_w(){ if [ -d "$1" ];then echo d;elif [ -f "$1" ];then echo f
-elif [ -e "$1" ];then echo o;else echo n;fi;[ -h "$1" ]&&echo l||echo x
-stat -Lc '%s %a %Y' "$1"||{ [ -f "$1" ]&&wc -c <"$1"||echo 0
-[ -x "$1" ]&&echo 755 0||echo 644 0;};} 2>/dev/null
-_Z='[ "$_x" ]&&rm -f "$_x"' _x="""
-LIST = """_n(){ set +f;[ -r "$_t" -a -x "$_t" ]||{ echo Permission denied;return 1;};_j=0
-for _e in "$_t"/* "$_t"/.[!.]* "$_t"/..?*;do [ -e "$_e" -o -h "$_e" ]||continue
-[ $_j -ge $1 -a $_j -lt $2 ]&&printf %%s/ "${_e##*/}";_j=$((_j+1));done|%s;}"""
-
-
-class Entry(NamedTuple):
-    kind: str
-    """With links followed: d for a folder, f for a file, o for another thing, n for nothing."""
-    link: bool
-    size: int
-    mode: int
-    mtime: int
-
-    @classmethod
-    def parse(cls, text: str) -> Entry:
-        try:
-            kind, link, size, mode, mtime = text.split()
-            return cls(kind, link == "l", int(size), int(mode, 8) & 0o777, int(mtime))
-        except ValueError:
-            raise Failed(f"the far shell describes it as {printable(text, 80)}") from None
-
-    @property
-    def exists(self) -> bool:
-        return self.kind != "n" or self.link
+LONGEST_SUM = 3600.0  # seconds for hashing files whose sizes are not known; ticks show any death
+ABILITIES = ("stat", "chmod", "sync")
 
 
-class FarFiles:
-    """One file or folder is in use at a time: the server's `_t`."""
+@contextlib.asynccontextmanager
+async def open_files(shell: BareShell, *, writing: bool) -> AsyncIterator[FarFiles]:
+    for tool in ("mv", "rm") if writing else ():
+        shell.need("copying to a bare shell", tool)
+    flags = (f"{short(f'_can_{tool}')}={'y' if tool in shell.tools else ''}" for tool in ABILITIES)
+    await shell.do(f"{shrunk('files')}\n{' '.join(flags)} {short('_error')}=")
+    yield FarFiles(shell)
+
+
+class FarFiles(Files):
+    side = "host"
 
     def __init__(self, shell: BareShell) -> None:
-        self.shell = shell
-        self.sum = next((tool for tool in SUMS if tool in shell.tools), None)
-        self._lists = False
+        self._shell, self._tools = shell, FarTools(shell)
+        # cksum's 32 bits find damage, but are too few to tell two files apart.
+        usable = self._tools.sum not in (None, "cksum")
+        self.hashes = (str(self._tools.sum).removesuffix("sum"),) if usable else ()
+        self._prefixes: dict[tuple[str, int], str] = {}
 
-    async def prepare(self, writing: bool) -> None:
-        await self.shell.do(FUNCTIONS)
-        if writing:
-            for tool in ("mv", "rm"):
-                self.shell.need("copying to a bare shell", tool)
-            await self.shell.prepare_writing()
-        else:
-            await self.shell.prepare_reading()
+    async def look(self, paths: Sequence[FilePath]) -> Sequence[FileInfo | OSError]:
+        return await self._tools.look(paths)
 
-    def digest(self) -> Digest:
-        return Digest(self.sum or SUMS[0])
+    async def list(self, folders: Sequence[FilePath]) -> Sequence[dict[str, FileInfo] | OSError]:
+        commands = [call("_list", word(folder)) for folder in folders]
+        return [parse_listing(output) for output in await self._tools.each(commands, LONGEST_SUM)]
 
-    async def describe(self, path: str) -> Entry:
-        return Entry.parse(await self.shell.ask(f"_w {quoted(path)}"))
+    def reading(self, order: ReadOrder) -> Reading:
+        prefix = self._prefixes.pop((str(order.path), order.offset), "")
+        return FarReading(self._tools, order, prefix)
 
-    async def holds(self, path: str, digest: Digest, size: int) -> bool:
-        """Whether a file has these contents. With no tool for sums, only its size is compared."""
-        patience = PATIENCE + size / SLOWEST_SUM
-        if self.sum:
-            found = await self.shell.ask(f"{self.sum} <{quoted(path)}", patience)
-            return found.partition(" ")[0] == digest.text()
-        if "wc" in self.shell.tools:
-            return await self.shell.ask(f"wc -c <{quoted(path)}", patience) == str(size)
-        return True
+    def writing(self, order: WriteOrder) -> Writing:
+        return FarWriting(self._tools, order)
 
-    async def names(self, path: str) -> list[str]:
-        shell, names = self.shell, list[str]()
-        await shell.do(f"_t={quoted(path)}" + f"\n{LIST % shell.encoder}" * (not self._lists))
-        self._lists = True
-        await shell.ask(f'set +f;set -- "$_t"/*;[ $# -le {MAX_ENTRIES} ]||! echo "{CROWDED}"')
+    async def read_small(
+        self, paths: Sequence[FilePath]
+    ) -> Sequence[tuple[FileInfo, bytes] | OSError]:
+        return await self._tools.read_whole(paths, SMALL_FILE)
 
-        def page() -> str:
-            return f"_n {len(names)} {len(names) + 1 + shell.reach // 40}"
-
-        while listed := shell.decode(await shell.look(page)):
-            names += (os.fsdecode(name) for name in listed.removesuffix(b"/").split(b"/"))
-            if len(names) > MAX_ENTRIES:
-                raise Failed(CROWDED)
-        if any(name in ("", ".", "..") or "\0" in name for name in names):
-            raise Failed("the far shell lists a name that no file can have")
-        return names
-
-    async def read(self, path: str, size: int) -> AsyncIterator[bytes]:
-        """To the end, whatever `size` says: files in /proc have none."""
-        shell, done = self.shell, 0
-        await shell.do(f"_t={quoted(path)}")
-        await shell.ask('printf "" <"$_t"')
-
-        def piece() -> str:
-            return f'_p "$_t" {done} {shell.reach}'
-
-        while True:
+    async def digest(self, spans: Sequence[Span], algorithm: str) -> Sequence[bytes | OSError]:
+        commands = [
+            None
+            if span.part
+            else self._tools.sum_command(word(span.path), 0, span.size, f"{algorithm}sum")
+            for span in spans
+        ]
+        outputs = await self._tools.each([command or ":" for command in commands], LONGEST_SUM)
+        found: list[bytes | OSError] = []
+        for span, output in zip(spans, outputs, strict=True):
+            text = output.partition(b" ")[0].decode("latin-1")
             try:
-                data = shell.part(await shell.look(piece), done)
-            except Failed:
-                if done < size:
-                    raise
-                return  # some versions of od object to starting at the end
-            if not data:
-                return
-            done += len(data)
-            yield data
+                found.append(bytes.fromhex(text)[:DIGEST_SIZE] or file_error("it cannot be hashed"))
+            except ValueError:
+                found.append(file_error(UNREADABLE))
+            if span.size:
+                self._prefixes[str(span.path), span.size] = text
+        return found
 
-    async def read_link(self, path: str, final: bool = False) -> str:
-        self.shell.need("copying a link", "readlink")
-        script = f"readlink {'-f ' * final}{quoted(path)}|{self.shell.encoder}"
-        target = self.shell.decode(await self.shell.ask(script)).removesuffix(b"\n")
-        if not target or b"\0" in target:
-            raise Failed("the link cannot be read")
-        return os.fsdecode(target)
+    async def apply(self, changes: Sequence[Change]) -> Sequence[OSError | None]:
+        results: list[OSError | None] = []
+        batch = _Batch(self._tools)
+        for change in changes:
+            if change.action is Action.MAKE_FILE and not batch.takes(change):
+                results += await batch.run()
+                batch = _Batch(self._tools)
+                results.append(await self._write_alone(change))
+                continue
+            if batch.full:
+                results += await batch.run()
+                batch = _Batch(self._tools)
+            await batch.add(change)
+        return results + await batch.run()
 
-    async def make_link(self, path: str, target: str) -> None:
-        self.shell.need("copying a link", "ln")
-        await self.shell.ask(f"ln -sfn -- {shlex.quote(target)} {quoted(path)}")
-
-    async def make_folder(self, path: str) -> None:
-        self.shell.need("copying a folder", "mkdir")
-        await self.shell.ask(f"[ -d {quoted(path)} ]||mkdir {quoted(path)}")
-
-    async def stamp(self, path: str, status: os.stat_result) -> None:
-        """Give it a mode and a time, where there are tools for that and the disk keeps them."""
-        when = time.strftime("%Y%m%d%H%M.%S", time.gmtime(status.st_mtime))
-        chmod = f"chmod {status.st_mode & 0o777:o} {quoted(path)}"
-        await self.shell.ask(f"{chmod};TZ=UTC0 touch -t {when} {quoted(path)};:")
-
-    @contextlib.asynccontextmanager
-    async def creating(self, path: str, mode: int) -> AsyncIterator[str]:
-        """Yield a temporary name, which `shell.append` fills. At the end it becomes `path`."""
-        temporary = posixpath.join(posixpath.dirname(path), f".mowse-{os.urandom(6).hex()}.part")
-        await self.shell.do(f"_t={quoted(temporary)};_x=$_t")
+    async def _write_alone(self, change: Change) -> OSError | None:
+        writing = self.writing(WriteOrder(change.path, len(change.data), replace=change.replace))
         try:
-            await self.shell.ask(f'umask {~mode & 0o177:o};printf "">"$_t"')
-            yield temporary
-            await self.shell.ask(f'mv -f "$_t" {quoted(path)}')
-        except (Failed, OSError) as error:
-            with contextlib.suppress(Failed):
-                await self.shell.ask('rm -f "$_t"')
-            if isinstance(error, OSError):
-                raise
-            hint = " (is the disk full?)" * (str(error) == "I/O error")  # all that dash ever says
-            raise Failed(f"cannot write :{printable(path)}: {error}{hint}") from None
+            await writing.open()
+            await writing.write([change.data])
+            await writing.finish(change.mode, change.mtime, b"")
+        except OSError as error:
+            return error
+        finally:
+            await writing.abandon(keep=False)
+        return None
+
+
+class _Batch:
+    """Changes that are made by one script, with the files' contents as its input."""
+
+    def __init__(self, tools: FarTools) -> None:
+        self._tools, self._shell = tools, tools.shell
+        self._commands: list[str] = []
+        self._folders: dict[str, None] = {}
+        self._data = b""
+
+    def takes(self, change: Change) -> bool:
+        tools = self._shell.tools
+        able = {"dd", "cat"} <= tools and bool(self._tools.sum)
+        return able and not change.path.follow and len(change.data) <= self._shell.block
+
+    @property
+    def full(self) -> bool:
+        script = sum(len(os.fsencode(command)) for command in self._commands)
+        return script > MAX_SCRIPT // 2 or len(self._data) > self._shell.block // 2
+
+    async def add(self, change: Change) -> None:
+        path = word(change.path)
+        folder, part = beside(path)
+        replace = "y" if change.replace else "''"
+        stamp = stamp_words(change.mode, change.mtime)
+        if change.action is Action.MAKE_FILE:
+            digest = self._tools.new_digest().update(change.data).text()[:16]
+            size, tool = len(change.data), self._tools.sum
+            command = call("_make_file", size, tool, digest, part, path, replace, *stamp)
+            self._data += change.data
+        elif change.action is Action.MAKE_FOLDER:
+            self._shell.need("copying a folder", "mkdir")
+            mode = "''" if change.mode is None else f"-m{change.mode | 0o700:o}"
+            command = call("_make_folder", path, mode)
+        elif change.action is Action.MAKE_LINK:
+            self._shell.need("copying a link", "ln")
+            command = call("_make_link", path, replace, shlex.quote(os.fsdecode(change.data)))
+        elif change.action is Action.STAMP:
+            command = call("_stamp", path, *stamp)
+        elif change.action is Action.MARK:
+            command = call("_begin", path)
+        else:
+            command = f"rm -f {path}"
+        self._commands.append(call("_attempt", command))
+        self._folders[folder] = None
+
+    async def run(self) -> list[OSError | None]:
+        if not self._commands:
+            return []
+        script = "\n".join([*self._commands, call("_flush", *self._folders)])
+        fields = (await self._shell.fetch(script, stdin=self._data or None)).split(b"\0")[:-1]
+        if len(fields) != len(self._commands):
+            return [file_error(UNREADABLE) for _ in self._commands]
+        return [tool_error(field) if field else None for field in fields]

@@ -5,44 +5,21 @@ from __future__ import annotations
 import functools
 import hashlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-LINE = 200  # every terminal driver and line editor takes 255 characters
+LINE = 240  # every terminal driver takes 255 characters
 TWICE = "twice"
 """The check that needs no tool: the length, and the text again."""
+SUM_LENGTH = 8  # hex digits of a hash that are kept
+SHORT_REPLY = 12  # up to this length the server does not start a tool to check a reply
 QUIT = b"#quit"
 GOODBYE = b"@mowse-left@"
 DAMAGED = b"@damaged@"
 BUSY = b"mowse has this shell"
+TICK = BUSY + b": type " + QUIT
 _ACTIVE = re.compile(rb"\A-|[^A-Za-z0-9+/=_.:-]")
-_REPLY = re.compile(rb"@((\d{1,9}),(\d{1,9}),(\d{1,3}),.*)@\r*\n")
-
-# It runs in a subshell, so the user's shell is as it was afterwards. Only `read` sees what is
-# typed from here on. `_a` gathers a long command, `_d` does it, and `_r` is the answer.
-SERVER = rf""":
-[ "${{ZSH_NAME-}}" ]&&emulate sh
-trap '' INT QUIT TSTP
-set -f +euC
-_k(){{ case $1 in sha256sum|md5sum|cksum)_s=$(printf %s "$2"|$1);_s=${{_s%% *}};;
-*)_s=${{#2}}.$2;esac;}}
-_a(){{ _q=$_q$1;}}
-_d(){{ _c=$(printf "$_q$1");_q=;eval "$_c";}}
-_q= _l= _f=
-while [ "$_f" != xxxxxxxx ];do
-read -r _i&&_f=||_f=x$_f
-case $_i in
-?:*)_b=${{_i#??}};;
-?+*)_b=$_b${{_i#??}};;
-?=)IFS=,;set -- $_b;unset IFS;_k "$1" "$2.$3.$4"
-if [ "$_s" = "$5" ];then
-[ $2 = "$_l" ]||{{ _l=$2 _r=;$3 "$4";_r=$2,${{#4}},$?,$_r;}}
-_k $1 "$_r";printf '@%s@%s@\n' "$_r" "$_s"
-else echo {DAMAGED.decode()};fi;;
-?quit)break;;
-'')echo '{BUSY.decode()}: type {QUIT.decode()}'
-esac;done;echo {GOODBYE.decode()};exit
-""".encode()
+_REPLY_START = re.compile(rb"@(?=\d{1,9},\d{1,3},)")
 
 
 def inert(text: bytes) -> bytes:
@@ -88,36 +65,47 @@ class Digest:
 def check(tool: str, text: bytes) -> bytes:
     if tool == TWICE:
         return b"%d.%s" % (len(text), text)
-    return Digest(tool).update(text).text().encode()
+    found = Digest(tool).update(text).text().encode()
+    return found if tool == "cksum" else found[:SUM_LENGTH]
 
 
-def request(tool: str, number: int, function: str, argument: bytes) -> bytes:
+def request(tool: str, number: int, function: str, count: int, text: bytes) -> bytes:
     """Lines that call a function of the server. To any other shell they are comments."""
-    fields = (b"%d" % number, function.encode(), argument)
-    text = b",".join((tool.encode(), *fields, check(tool, b".".join(fields))))
-    lines = (text[at : at + LINE] for at in range(0, len(text), LINE))
+    fields = (b"%d" % number, function.encode(), b"%d" % count, text)
+    whole = b",".join((*fields, check(tool, b".".join(fields))))
+    lines = (whole[at : at + LINE] for at in range(0, len(whole), LINE))
     return b"#:" + b"\n#+".join(lines) + b"\n#=\n"
 
 
 class Reply(NamedTuple):
     number: int
-    taken: int
-    """The length of the argument that was used: a request may be repeated in a shorter form."""
     status: int
     text: bytes
 
+    def line(self, tool: str) -> bytes:
+        """As the server prints it."""
+        body = b"%d,%d,%s" % self
+        return b"@%s@%s@" % (body, check(tool if len(body) > SHORT_REPLY else TWICE, body))
 
-def replies(tool: str, heard: bytes) -> Iterator[Reply | None]:
-    """Each reply in a console's output, or None for one that is damaged."""
-    for match in _REPLY.finditer(heard):
-        both = match[1]
-        if tool == TWICE:  # the text may hold any character, so it is found by its length
-            cuts = [(len(both) - 2 - digits) // 2 for digits in range(1, 6)]
-        else:
-            cuts = [both.rfind(b"@")]
-        sound = [n for n in cuts if n > 0 and both[n:] == b"@" + check(tool, both[:n])]
-        fields = both[: sound[0]].split(b",", 3) if sound else []
-        if len(fields) == 4:
-            yield Reply(int(match[2]), int(match[3]), int(match[4]), fields[3])
-        else:
-            yield None
+
+def _endings(tool: str, body: bytes) -> tuple[bytes, ...]:
+    """Some shells count a text's length in bytes, and some in characters."""
+    if tool == TWICE and not body.isascii():
+        return b"@" + check(tool, body), b"@%d.%s" % (len(body.decode(errors="replace")), body)
+    return (b"@" + check(tool, body),)
+
+
+def find_reply(tool: str, line: bytes) -> tuple[Reply, bytes] | None:
+    """The sound reply that ends a line of output, if one does, and the bytes that it takes up."""
+    line = line.rstrip(b"\r\n")
+    for start in _REPLY_START.finditer(line):
+        both = line[start.end() : -1]
+        # The text may hold any character, so where it is sent twice it is found by its length.
+        cuts = [(tool, both.rfind(b"@"))]
+        cuts += [(TWICE, (len(both) - 2 - digits) // 2) for digits in range(1, 7)]
+        for used, cut in cuts:
+            body = both[: max(0, cut)]
+            if body.count(b",") >= 2 and both[cut:] in _endings(used, body):
+                number, status, text = body.split(b",", 2)
+                return Reply(int(number), int(status), text), line[start.start() :]
+    return None

@@ -8,12 +8,14 @@ import re
 from pathlib import Path
 from typing import Any, Protocol
 
+from attrs import frozen
+
 from mowse import MowseError, UsageError, printable
 
 from .exchange import MAX_FILE, QUIT, Abandoned, LoadReceiver, LoadSender
 from .landing import Landing, Offload
 
-TIMEOUT = 60.0
+TIMEOUT, MAX_TIMEOUT = 60.0, 1e6
 NAME_PAUSE = 0.5
 
 
@@ -24,14 +26,24 @@ class Wire(Protocol):
     async def write(self, data: bytes) -> None: ...
 
 
-async def exchange(wire: Wire, args: dict[str, Any], offload: Offload) -> dict[str, Any]:
-    """`args` has `path`, and may have `send`, `command` (to type first) and `timeout`."""
-    path, timeout = Path(str(args["path"])), args.get("timeout") or TIMEOUT
-    if not (isinstance(timeout, int | float) and 0 < timeout < 1e6):
-        raise UsageError("the timeout must be a number of seconds above 0")
-    command = os.fsencode(f"{args['command']}\r") if args.get("command") else b""
+@frozen(kw_only=True)
+class LoadRequest:
+    path: str
+    send: bool = False
+    command: str = ""
+    """A line to type first."""
+    timeout: float = TIMEOUT
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.timeout < MAX_TIMEOUT:
+            raise UsageError("the timeout must be a number of seconds above 0")
+
+
+async def exchange(wire: Wire, request: LoadRequest, offload: Offload) -> dict[str, Any]:
+    path, timeout = Path(request.path), request.timeout or TIMEOUT
+    command = os.fsencode(f"{request.command}\r") if request.command else b""
     try:
-        if args.get("send"):
+        if request.send:
             data = await offload(_read, path)
             await _send(wire, LoadSender(os.fsencode(path.name), data), command, timeout)
         else:

@@ -19,3 +19,10 @@ class Settings:
     options: tuple[str, ...] = setting((), "More options for `mowse attach` there.")
     plugins: tuple[str, ...] = setting((), "More plugins to send, by name.")
     modules: tuple[str, ...] = setting((), "Pure-Python packages that those plugins import.")
+    prompt: str = setting(
+        "",
+        "Take a line that ends with this text for a shell's prompt, whatever it looks like.",
+        flag="--prompt",
+        commands=("connect",),
+    )
+    wake: bool = setting(True, "Type a blank at a console that has shown nothing, to find a shell.")

@@ -1,33 +1,45 @@
-"""Checked requests to a bare shell, each done once however often it has to be repeated."""
+"""A bare shell that runs our server: commands, each done once, and data in both directions."""
 
 from __future__ import annotations
 
+import asyncio
 import base64
 import contextlib
+import gzip
+import math
 import os
 import shlex
+import zlib
 from collections.abc import AsyncIterator, Callable
 
 from mowse import MowseError, printable
 
-from . import frames, prompts
+from . import frames
+from .console import PATIENCE as PATIENCE, STOPPED, ShellGone
+from .exchanges import Exchanges, Span
 from .frames import Reply
-from .typist import TOO_NOISY, TRIES, Typist
+from .scripts import call, short, shrunk
+from .typist import Typist
 
-LARGEST, SMALLEST = 3072, 48  # characters in a request: it must fit the far terminal's buffer
 MAX_COMMAND = 100 << 10
-PATIENCE = 60.0
-SECTOR = 64
-SUMS = ("sha256sum", "md5sum", "cksum")
-
+MAX_FETCHED = 64 << 20
+SUMS = ("sha256sum", "md5sum", "cksum")  # the strongest first
+CHECKS = ("md5sum", "cksum", "sha256sum")  # for requests, where being quick matters more
+TOOLS = "od hexdump dd head tail cat mv rm mkdir wc sleep sh ln readlink stty stat sync chmod"
 FIND_SUMS = f'for _t in {" ".join(SUMS)};do :|$_t>/dev/null 2>&1&&_r="$_r $_t";done;:'
-SET_UP = """_Z=;trap 'eval "$_Z"' EXIT;trap exit HUP TERM
-_y(){ _u=$?;set -- $_o;_r=$*;[ $_u = 0 ]||_r=${_r##*: };return $_u;}
-_v(){ _o=$("$@" 2>&1 </dev/null);_y;}
-for _t in od hexdump dd head tail cat mv rm mkdir wc sleep sh ln readlink;do
-command -v $_t>/dev/null&&_r="$_r $_t";done
-[ "$(echo YQ==|base64 -d 2>&1)" = a ]&&_r="$_r base64";:"""
-ENCODERS = {"base64": "base64", "od": "od -An -v -tx1", "hexdump": "hexdump -ve '1/1 \"%02x\"'"}
+ENCODERS = {  # each with the length of the words that it prints
+    "base64": ("base64", 76),
+    "od": ("od -An -v -tx1", 2),
+    "hexdump": ('hexdump -ve \'32/1 "%02x" " "\'', 64),
+}
+SECTOR = 64  # as in setup.sh
+BLOCK_TIME = 4.0  # seconds of line for each block, between which the line idles for a round trip
+LEAST_BLOCK, MOST_BLOCK = 1 << 10, 64 << 10  # encoded, a block must fit one argument of printf
+PLAIN_BLOCK = 8 << 10  # the most with no base64, where each byte is a word or an escape
+TICK_SHARE = 0.02  # the most of the line's time that ticks may take
+START_TRIES, LEAVE_TRIES = 3, 4
+GREETING_TIME = 5.0
+FAREWELL_TIME = 10.0  # for tidying up there
 
 
 class Failed(MowseError):
@@ -42,49 +54,78 @@ def quoted(path: str) -> str:
 
 
 class BareShell:
+    """Several tasks may use it at once. Each call has the line to itself."""
+
     def __init__(self, typist: Typist) -> None:
         self._typist, self.console = typist, typist.console
+        self._exchanges = Exchanges(self.console)
+        self._turn = asyncio.Lock()
+        self._tidying: list[str] = []
+        self._leaving = False
         self.tools: set[str] = set()
-        self.size = LARGEST // 4
-        self._check = frames.TWICE
-        self._number = 0
 
     async def start(self) -> None:
-        for _ in range(3):
-            await self._typist.run(frames.SERVER, subshell=True)
+        console = self.console
+        console.step("starting a server in the shell")
+        for _ in range(START_TRIES):
+            await self._typist.run(shrunk("server").encode(), subshell=True)
             if await self._greeted():
                 break
-            await self.leave()
             await self._typist.find_shell()
         else:
             raise MowseError("the shell there cannot run a loop of `read` and `printf`: try `sh`")
         self.tools = set((await self.do(FIND_SUMS)).split())
-        self._check = next((t for t in ("md5sum", "cksum", *SUMS) if t in self.tools), self._check)
-        self.tools |= set((await self.do(SET_UP)).split())
+        if tool := next((tool for tool in CHECKS if tool in self.tools), None):
+            await self._use_check(tool)
+        self.tools |= set((await self.do(f"{shrunk('setup')}\n{call('_tools', TOOLS)}")).split())
+        if "sleep" in self.tools:
+            interval = math.ceil(len(frames.TICK) * 10 / console.line.baud / TICK_SHARE)
+            await self.do(call("_tick", interval))
+            console.tick_interval = interval
+        if "stty" in self.tools:
+            with contextlib.suppress(Failed):  # noise can look like Ctrl-S
+                await self.do(call("_quiet", "" if console.line.flow == "soft" else "-ixon"))
+                console.echoes = False
+
+    async def _use_check(self, tool: str) -> None:
+        """The reply to this is short, so it is the same under either check."""
+        await self.do(f"{short('_tool')}={tool}")
+        self._exchanges.check = tool
 
     async def _greeted(self) -> bool:
-        await self.console.until(lambda heard: b"\n" in heard, self.console.lag)
-        for _ in range(6):
-            self._number += 1
-            if await self._try(frames.request(self._check, self._number, ":", b""), 0):
-                return True
-        return False
+        console = self.console
+        await console.until(lambda heard: b"\n" in heard or not console.echoes, console.lag)
+        greeting = asyncio.ensure_future(self.do(":"))
+        try:
+            while not greeting.done():
+                await asyncio.wait([greeting], timeout=GREETING_TIME)
+                if not greeting.done() and console.at_prompt:
+                    return False
+            return not greeting.result()
+        finally:
+            greeting.cancel()
 
     async def leave(self) -> None:
         """End the server, which tidies up after itself, and wait for the prompt."""
-        console = self.console
+        console, self._leaving = self.console, True
 
-        def at_prompt(heard: bytes) -> bool:
-            line = prompts.last_line(heard)
-            left = frames.GOODBYE in heard or (prompts.looks_like_shell(heard) and line != "#")
-            return left and bool(line.strip())
+        def left(heard: bytes) -> bool:
+            return frames.GOODBYE in console.screen[-200:] or console.at_prompt
 
-        for _ in range(0 if console.restarted else 8):
-            await console.send(b"\x11#\n" + frames.QUIT + b"\n")
-            if await console.until(at_prompt, console.lag, LARGEST):
-                await console.settle(0.02)
-                break
-            console.late()
+        async with self._turn:
+            for _ in range(LEAVE_TRIES):
+                await console.await_sign(console.tick_interval + 1)
+                console.tick_interval, console.echoes = 0, True
+                await console.write(b"\x11\x15#\n" + frames.QUIT + b"\n")
+                if await console.until(left, console.lag, console.window):
+                    break
+                if not console.responsive and await console.until(left, FAREWELL_TIME):
+                    break
+            self._exchanges.collect()
+            console.heard = b"\n" + console.heard
+            await self._typist.await_prompt()
+            console.expects_more, console.left_at_prompt = False, not console.restarting
+            console.answered(console.now())
 
     def need(self, purpose: str, *choices: str) -> str:
         """The first of these tools that is there."""
@@ -93,31 +134,60 @@ class BareShell:
                 return tool
         raise MowseError(f"{purpose} needs {' or '.join(choices)} on the far side's PATH")
 
+    @contextlib.asynccontextmanager
+    async def _my_turn(self) -> AsyncIterator[None]:
+        async with self._turn:
+            if self._leaving:
+                raise ShellGone(f"{STOPPED}: the session is ending")
+            yield
+
     # Commands
 
     async def do(self, script: str, patience: float = PATIENCE) -> str:
         """Run a script in the server itself, and return what it leaves in `_r`."""
-        return _outcome(await self._spell(script, "_d", patience))
+        async with self._my_turn():
+            return await self._do(script, patience)
 
     async def ask(self, script: str, patience: float = PATIENCE) -> str:
         """Run a script in a subshell, and return its short output. Raises Failed if it fails."""
-        return await self.do(_captured(script), patience)
+        return await self.do(_captured(f"{{ {script}\n}} 2>&1 </dev/null"), patience)
 
-    async def _spell(self, script: str, last: str, patience: float) -> Reply:
-        """Send a script in pieces, calling the function `last` with the last of them."""
-        rest = _encoded(script)
+    async def _do(self, script: str, patience: float = PATIENCE) -> str:
+        reply = await self._exchanges.once(await self._spelled(script), patience)
+        assert reply
+        return _outcome(reply)
 
-        def cut() -> tuple[str, bytes]:
-            return last if len(rest) <= self._room else "_a", rest[: self._room]
+    async def _spelled(self, script: str) -> tuple[int, bytes]:
+        """The request that runs a script. What does not fit in one is sent ahead."""
+        raw = _encoded(script)
+        text = frames.inert(raw)
+        if len(text) <= self._exchanges.piece:
+            return self._exchanges.request(short("_run"), 0, text)
+        if "base64" not in self.tools or len(text) < 2 * self._exchanges.piece:
+            await self._keep(text)
+            return self._exchanges.request(short("_run"), len(text), b"")
+        form, size = await self._pack(raw)
+        unpack = call("_unpack", form, f'"${short("_text")}"')
+        start = f'{call("_join", size)};eval "$({unpack})"'
+        return self._exchanges.request(short("_run"), 0, frames.inert(start.encode()))
 
-        while True:
-            reply = await self._exchange(cut, patience)
-            if not (rest := rest[reply.taken :]):
-                return reply
+    @contextlib.asynccontextmanager
+    async def tidied_by(self, script: str) -> AsyncIterator[None]:
+        """Run a script after the block, or when the server ends if that comes first."""
 
-    @property
-    def _room(self) -> int:
-        return self.size // 2 if self._check == frames.TWICE else self.size
+        def registration() -> str:
+            return f"{short('_tidy')}={shlex.quote(';'.join(self._tidying))}"
+
+        self._tidying.append(script)
+        try:
+            await self.do(registration())
+            yield
+        finally:
+            self._tidying.remove(script)
+            if self.console.responsive or self.console.tick_interval:
+                with contextlib.suppress(MowseError):
+                    await self.console.await_sign(self.console.tick_interval + 1)
+                    await self.do(f"{script};{registration()}")
 
     @contextlib.asynccontextmanager
     async def lend(self, script: str, ready: bytes) -> AsyncIterator[None]:
@@ -126,166 +196,164 @@ class BareShell:
         It must print `ready` for each request that it sees before its work is complete, and end
         at the first one after. Raises Failed if it fails.
         """
-        await self._spell(f"exec 3>&1;_o=$({script} 2>&1);_y", "_a", PATIENCE)
-        self._number += 1
-        request = frames.request(self._check, self._number, "_d", b"")
-        if reply := await self._repeat(lambda: request, PATIENCE, ready):
-            raise Failed(_outcome(reply))
-        yield
-        reply = await self._repeat(lambda: request, 3 * PATIENCE)
-        assert reply
-        _outcome(reply)
+        async with self._my_turn():
+            self.console.expect(ready)
+            request = await self._spelled(_captured(f"{script} 2>&1"))
+            if reply := await self._exchanges.once(request, PATIENCE, ready):
+                raise Failed(_outcome(reply))
+            yield
+            self.console.heard = b""
+            reply = await self._exchanges.once(request, 3 * PATIENCE)
+            assert reply
+            _outcome(reply)
 
     # Data
 
-    async def prepare_writing(self) -> None:
-        """Define `_W`, which decodes its argument onto the end of the file `_t`."""
-        decoder = 'printf %s "$1"|base64 -d' if "base64" in self.tools else 'printf "$1"'
-        careful = "|cat" * ("cat" in self.tools)  # busybox's base64 says nothing of a full disk
-        await self.do(f'_W(){{ _o=$({{ {decoder}{careful}>>"$_t";}} 2>&1);_y;}}')
+    @property
+    def block(self) -> int:
+        """How many bytes to store or fetch at once."""
+        most = MOST_BLOCK if "base64" in self.tools else PLAIN_BLOCK
+        fitting = int(BLOCK_TIME / self.console.byte_time) // LEAST_BLOCK * LEAST_BLOCK
+        return max(LEAST_BLOCK, min(most, fitting))
 
-    async def append(self, data: bytes) -> None:
-        """Add to the file that `_t` names."""
-        while data:
-            data = data[await self._append_some(data) :]
+    async def store(self, data: bytes, sink: str) -> None:
+        """Give a block to `sink`, which is a redirection such as `>>file`, or a pipe."""
+        careful = "|cat" if "cat" in self.tools else ""  # busybox's base64 hides a full disk
+        async with self._my_turn():
+            await self._do_with(
+                data, lambda source: _captured(f"{{ {source}{careful}{sink};}} 2>&1")
+            )
 
-    async def _append_some(self, data: bytes) -> int:
-        counts: dict[int, int] = {}  # by encoded length, which is how the reply tells them apart
+    async def _do_with(self, data: bytes, script: Callable[[str], str]) -> str:
+        """Send a block, and run a script, which is made from the command that prints the block."""
+        form, size = await self._pack(data)
+        take, rest = call("_take", size), script(call("_unpack", form, f'"${short("_block")}"'))
+        if len(frames.inert(_encoded(f"{take};{rest}"))) <= self._exchanges.piece:
+            return await self._do(f"{take};{rest}")
+        await self._do(take)
+        return await self._do(rest)
 
-        def cut() -> tuple[str, bytes]:
-            fast = "base64" in self.tools
-            part = data[: self._room // 4 * 3 if fast else self._room // 3]
-            text = base64.b64encode(part) if fast else frames.inert(part)
-            part = data[: counts.setdefault(len(text), len(part))]
-            return "_W", base64.b64encode(part) if fast else frames.inert(part)
+    async def _pack(self, data: bytes) -> tuple[str, int]:
+        """Send data in the shortest form that can be undone there. Returns its form and length."""
+        if "base64" not in self.tools:
+            form, text = "p", frames.inert(data)
+        elif "gzip" in self.tools and len(packed := gzip.compress(data, mtime=0)) < len(data):
+            form, text = "z", base64.b64encode(packed)
+        else:
+            form, text = "b", base64.b64encode(data)
+        await self._keep(text)
+        return form, len(text)
 
-        reply = await self._exchange(cut, PATIENCE)
-        _outcome(reply)
-        return counts[reply.taken]
+    async def _keep(self, text: bytes) -> None:
+        exchanges = self._exchanges
+
+        def make(span: Span) -> tuple[int, bytes]:
+            piece = text[span.start : span.start + span.size]
+            number, lines = exchanges.request(short("_keep"), span.start, piece)
+            self.console.expect(Reply(number, 0, b"").line(exchanges.check))
+            return number, lines
+
+        def kept(span: Span, _: Reply) -> None:
+            self.console.expects_more = False  # these replies are known beforehand
+
+        await exchanges.spread(len(text), 1, make, kept)
+
+    async def fetch(
+        self,
+        script: str,
+        patience: float = PATIENCE,
+        stdin: bytes | None = None,
+    ) -> bytes:
+        """A script's output, which is kept in the far side's memory until it has crossed."""
+        packer = "|gzip" if "gzip" in self.tools else ""
+
+        def holding(source: str) -> str:
+            encoded = f"{source}|{{ {script}\n}}{packer}|{self._encoding[0]}"
+            offer = call("_offer", self._exchanges.piece)
+            return f"{short('_held')}=$({{ {encoded};}} 2>/dev/null);{offer}"
+
+        async with self._my_turn():
+            if stdin is None:
+                offered = await self._do(holding(":"), patience)
+            else:
+                offered = await self._do_with(stdin, holding)
+            count, *words = offered.split() or [""]
+            if not count.isdecimal():
+                raise Failed(f"the far shell answered {printable(offered, 80)}")
+            text = "".join(words) or await self._fetch_words(int(count))
+        return _unzipped(self._decode(text)) if packer else self._decode(text)
+
+    async def _fetch_words(self, count: int) -> str:
+        exchanges, parts = self._exchanges, dict[int, bytes]()
+
+        def make(span: Span) -> tuple[int, bytes]:
+            return exchanges.request(short("_words"), span.start, b"%d" % span.size)
+
+        def got(span: Span, reply: Reply) -> None:
+            parts[span.start] = reply.text
+
+        lost = await exchanges.spread(count, self._encoding[1], make, got)
+        text = b"".join(parts[start] for start in sorted(parts))
+        self._expect_lost(lost, text)
+        return text.decode("latin-1")
+
+    def _expect_lost(self, lost: dict[int, Span], text: bytes) -> None:
+        """Only now is it known what the damaged replies were, and so what in them was not ours."""
+        console, width = self.console, self._encoding[1]
+        for number, span in lost.items():
+            words = text[span.start * width : (span.start + span.size) * width]
+            console.expect(Reply(number, 0, words).line(self._exchanges.check))
+        console.expects_more = False
+        console.answered(console.now())
+
+    def slicer(self, word: str, offset: int, size: int) -> tuple[str, int]:
+        """A command that prints `size` bytes or more of a file, and how far before `offset`."""
+        if "dd" in self.tools:
+            return call("_slice_by_dd", word, offset, size), offset % SECTOR
+        if {"head", "tail"} <= self.tools:
+            return call("_slice_by_tail", word, offset, size), 0
+        self.need("reading from a bare shell", "dd", "od")
+        return call("_slice_by_od", word, offset, size), 0
 
     @property
-    def encoder(self) -> str:
-        """A filter whose output `decode` undoes."""
+    def _encoding(self) -> tuple[str, int]:
         return ENCODERS[self.need("reading from a bare shell", *ENCODERS)]
 
-    def decode(self, text: str) -> bytes:
+    def _decode(self, text: str) -> bytes:
         try:
             if "base64" in self.tools:
-                return base64.b64decode(text.replace(" ", ""), validate=True)
+                return base64.b64decode(text, validate=True)
             return bytes.fromhex(text)
         except ValueError:
-            raise Failed(printable(text.rpartition(": ")[2], 200)) from None
+            raise Failed(f"the far shell answered {printable(text, 80)}") from None
 
-    @property
-    def reach(self) -> int:
-        """How many bytes to ask for at once."""
-        return max(16, self._room * 3 // 4 if "base64" in self.tools else self._room // 3)
 
-    async def prepare_reading(self) -> None:
-        """Define `_p FILE OFFSET SIZE`, which encodes part of a file for `part` to decode."""
-        if "dd" in self.tools:  # whole sectors, since a byte at a time is slow
-            span = f"bs={SECTOR} skip=$(($2/{SECTOR})) count=$((($2%{SECTOR}+$3-1)/{SECTOR}+1))"
-            reader = f'dd {span} <"$1"|{self.encoder}'
-        elif {"head", "tail"} <= self.tools:
-            reader = f'tail -c +$(($2+1)) <"$1"|head -c $3|{self.encoder}'
-        else:
-            self.need("reading from a bare shell", "dd", "od")
-            self.tools.discard("base64")
-            reader = f'{self.encoder} -j $2 -N $3 <"$1"'
-        await self.do(f"_p(){{ {reader};}} 2>/dev/null")
-
-    def part(self, text: str, offset: int) -> bytes:
-        return self.decode(text)[offset % SECTOR if "dd" in self.tools else 0 :]
-
-    async def look(self, script: Callable[[], str]) -> str:
-        """`ask`, for one short command that changes nothing. After damage it is made anew."""
-        limit, failures = self.console.now() + PATIENCE, 0
-        while True:
-            self._number += 1
-            text = frames.inert(f"_v {script()}".encode())
-            request = frames.request(self._check, self._number, "_d", text)
-            if reply := await self._try(request, failures):
-                return _outcome(reply)
-            failures += 1
-            self._give_up(failures, limit)
-
-    # Requests
-
-    async def _exchange(self, cut: Callable[[], tuple[str, bytes]], patience: float) -> Reply:
-        self._number += 1
-        sizes = set()
-
-        def request() -> bytes:
-            function, argument = cut()
-            sizes.add(len(argument))
-            return frames.request(self._check, self._number, function, argument)
-
-        reply = await self._repeat(request, patience)
-        if not reply or reply.taken not in sizes:
-            raise MowseError("the far shell answered something that was not asked")
-        return reply
-
-    async def _repeat(
-        self, request: Callable[[], bytes], patience: float, enough: bytes = b""
-    ) -> Reply | None:
-        limit, failures = self.console.now() + patience, 0
-        while not (reply := await self._try(request(), failures, enough)):
-            if enough and enough in self.console.heard:
-                break
-            failures += 1
-            self._give_up(failures, limit)
-        return reply
-
-    def _give_up(self, failures: int, limit: float) -> None:
-        if self.console.now() > limit and failures >= TRIES // 3:
-            if self.console.heard.count(b"@") > 1:
-                raise MowseError(TOO_NOISY)
-            raise MowseError("the far shell has stopped answering: check the line, and try again")
-
-    async def _try(self, request: bytes, failures: int, enough: bytes = b"") -> Reply | None:
-        console = self.console
-
-        def ours(heard: bytes) -> list[Reply | None]:
-            found = frames.replies(self._check, heard) if heard.count(b"@") > 2 else ()
-            return [each for each in found if not each or each.number == self._number]
-
-        def over(heard: bytes) -> bool:
-            return bool(frames.DAMAGED in heard or (enough and enough in heard) or ours(heard))
-
-        if failures:  # an answer that was only slow is as good as any
-            await console.read(0)
-            if late := next(filter(None, ours(console.heard)), None):
-                return late
-        await console.send(b"\x11#\n" * bool(failures) + request)
-        echo_off = len(request) * console.byte_time
-        in_time = await console.until(over, console.lag + echo_off, len(request) + LARGEST)
-        if reply := next(filter(None, ours(console.heard)), None):
-            if not failures:
-                console.answered()
-            self.size = min(LARGEST, self.size + self.size // 4)
-            return reply
-        if not in_time:
-            console.late()
-            console.raise_if_restarted()
-        self.size = max(SMALLEST, self.size // 2)
-        return None
+def _unzipped(data: bytes) -> bytes:
+    unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+    try:
+        data = unpacker.decompress(data, MAX_FETCHED)
+    except zlib.error:
+        raise Failed("gzip there made something unreadable") from None
+    if not unpacker.eof:
+        raise Failed(f"the far shell's answer is cut short, or over {MAX_FETCHED >> 20} MiB")
+    return data
 
 
 def _encoded(script: str) -> bytes:
     try:
-        text = frames.inert(os.fsencode(script))
+        raw = os.fsencode(script)
     except UnicodeError:
         raise MowseError("a name or argument is not text in this locale's encoding") from None
-    if len(text) > MAX_COMMAND or "\0" in script:
+    if len(frames.inert(raw)) > MAX_COMMAND or "\0" in script:
         raise MowseError(
             f"a command for the bare shell must be under {MAX_COMMAND >> 10} KiB once encoded, "
             "with no NUL: put it in a file, and copy that"
         )
-    return text
+    return raw
 
 
 def _captured(script: str) -> str:
-    return f"_o=$({{ {script};}} 2>&1 </dev/null);_y"
+    return f"{short('_output')}=$({script});{short('_answer')}"
 
 
 def _outcome(reply: Reply) -> str:

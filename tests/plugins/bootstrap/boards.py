@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import pexpect
 import pytest
 
 from mowse_runtime import Client
@@ -15,7 +17,20 @@ from mowse_runtime.testing import LineSpec, wait_for
 
 BASICS = ("sh", "cat", "mv", "rm", "mkdir", "sleep", "chmod", "touch", "stat", "dd", "wc")
 USUAL = (*BASICS, "setsid", "ln", "readlink", "base64", "md5sum", "sha256sum")
+USUAL += ("stty", "gzip", "sync", "head", "printf", "kill", "chown")
 SHELLS = {"dash": ["-i"], "bash": ["--norc", "-i"], "busybox": ["sh", "-i"], "zsh": ["-fi"]}
+SHELLS |= {name: ["-i"] for name in ("mksh", "lksh", "ksh93", "yash", "posh")}
+KERNEL_LINES = [
+    "[   12.345678] usb 1-1: new high-speed USB device number 2",
+    "RIP: 0033:0x7f3a1c2b4e50",
+    "RBP: 0000000000000000 R08: 0000000000000001",
+    "Oops: 0002 [#1] PREEMPT SMP",
+    "  ESR = 0x96000045",
+    "DRAM-less",
+    "OK",
+    "#PF: supervisor write access in kernel mode",
+    "<6>eth0: link up",
+]
 UNPACED = LineSpec(baud=0)
 GETTY = """import fcntl, os, signal, sys, termios
 fd = os.open(sys.argv[1], os.O_RDWR)
@@ -105,8 +120,29 @@ class Board:
                 process.kill()
             process.wait()
 
+    def reset(self):
+        """Stop the shell and what it runs in the foreground at once, as a crash does."""
+        for child in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
+            for pid in child.read_text().split():
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(int(pid), signal.SIGSTOP)
+                    self.process.kill()
+                    os.killpg(int(pid), signal.SIGKILL)
+        self.power_off()
+
+    def connect_terminal(self):
+        words = ["connect", str(self.line.a)]
+        terminal = pexpect.spawn("mowse", words, env=self.rig.env(), timeout=60)
+        self.rig.cleanup.callback(terminal.close, force=True)
+        self._await_session()
+        return terminal
+
     def connect(self, *options):
-        self.rig.connect(self.line.a, *options)
+        self.log = self.rig.folder / "console.log"
+        self.rig.connect(self.line.a, "--log", self.log, *options)
+        return self._await_session()
+
+    def _await_session(self):
         control = Path(self.rig.env()["MOWSE_CONTROL"])
         self.client = Client(control)
         wait_for(lambda: self._answers(), 60)
@@ -115,6 +151,16 @@ class Board:
     def _answers(self):
         with contextlib.suppress(Exception):
             return self.client.invoke("status")["line_open"]
+
+    def shown(self):
+        """What the board's console has put in the log, without mowse's own notes."""
+        text = self.log.read_bytes().decode(errors="replace")
+        return re.sub(r"(?m)^==(==|BG==>) .*\n", "", text)
+
+    def say(self, text):
+        """Print on its console, as a kernel does."""
+        with open(self.line.b, "w") as console:
+            console.write(text)
 
     def disconnect(self):
         self.rig.nodes["workstation"].terminate()

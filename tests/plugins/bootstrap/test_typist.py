@@ -7,15 +7,17 @@ import pytest
 
 from mowse import Line, MowseError
 from mowse_bootstrap import frames
-from mowse_bootstrap.console import Console
-from mowse_bootstrap.typist import Typist
+from mowse_bootstrap.console import Console, Surroundings
+from mowse_bootstrap.scripts import shrunk
+from mowse_bootstrap.typist import LOOP, REDRAW_TEST, REDRAW_TEST_OUTPUT, Typist
 from mowse_runtime import BorrowedConsole
 from mowse_runtime.testing import LineSpec
 from mowse_runtime.testing.noise import Noise
 
 pytestmark = pytest.mark.virtual_time
-PIECE = re.compile(rb" (\w+)=(?:\$(\w+))?'([^']*)';echo m\$\{#\1\}m")
-START = re.compile(rb' eval "\$\(printf "\$(\w+)"\)"')
+PIECE = re.compile(rb"(\w+)=(?:\$(\w+))?'([^']*)';echo mowse\$\{#\1\}m")
+START = re.compile(rb'eval "\$\(printf "\$(\w+)"\)";break')
+SERVER = shrunk("server").encode()
 
 
 class Shell:
@@ -23,19 +25,25 @@ class Shell:
         self.entered, self.variables, self._line = [], {}, b""
         self._there, self._back = Noise(spec, "there"), Noise(spec, "back")
         self._borrowed = BorrowedConsole(self._type, lambda _: None)
-        node = SimpleNamespace(
-            line=Line(), line_open=True, kernel=SimpleNamespace(plain_console=True)
-        )
-        self.typist = Typist(Console(node, self._borrowed, b""))
+        state = SimpleNamespace(line_open=True, plain_console=True)
+        self._console = Console(self._borrowed, Surroundings(line=Line(), state=state), b"$ ")
+
+    async def run(self, script):
+        async with self._console.listening():
+            await Typist(self._console).run(script, subshell=False)
 
     async def _type(self, keys):
         echo = b""
         # Only lines are damaged here: the keys that erase and enter them get through.
-        for key in self._there.damage(keys).translate(None, b"\r\x15") if keys[5:] else keys:
+        keys = keys.removeprefix(b"\x11\x05")
+        if keys[5:]:
+            erase, line = keys[: keys[0] == 0x15], keys.removeprefix(b"\x15")
+            keys = erase + self._there.damage(line).translate(None, b"\r\x15")
+        for key in keys:
             if key == 0x15:
                 self._line = b""
             elif key == 0x0D:
-                echo += b"\r\n" + self._enter() + b"$ "
+                echo += b"\r\n" + self._enter()
             else:
                 self._line += bytes([key])
                 echo += bytes([key])
@@ -43,19 +51,22 @@ class Shell:
 
     def _enter(self):
         line, self._line = self._line, b""
-        self.entered += [line] * bool(line.strip())
+        if line.strip() in (LOOP, REDRAW_TEST):
+            return b"mowse\r\n" if line.strip() == LOOP else REDRAW_TEST_OUTPUT + b"\r\n"
+        if line.strip():
+            self.entered.append(line)
         if piece := PIECE.fullmatch(line):
             self.variables[piece[1]] = self.variables.get(piece[2], b"") + piece[3]
-            return b"m%dm\r\n" % len(self.variables[piece[1]])
+            return b"mowse%dm\r\n" % len(self.variables[piece[1]])
         return b""
 
 
 @pytest.mark.parametrize("seed", range(10))
 async def test_a_damaged_line_is_never_entered(seed):
     shell = Shell(LineSpec(ber=1e-4, drop=3e-4, insert=3e-4, burst=1e-4, seed=seed))
-    await shell.typist.run(frames.SERVER, subshell=False)
+    await shell.run(SERVER)
     *pieces, start = shell.entered
-    wanted = frames.inert(frames.SERVER)
+    wanted = frames.inert(SERVER)
     assert all(PIECE.fullmatch(line)[3] in wanted and len(line) < 255 for line in pieces)
     assert shell.variables[START.fullmatch(start)[1]] == wanted
 
@@ -63,5 +74,5 @@ async def test_a_damaged_line_is_never_entered(seed):
 async def test_a_line_that_always_damages_the_start_ends_in_a_diagnosis():
     shell = Shell(LineSpec(swallow=b"("))
     with pytest.raises(MowseError, match="damages too much"):
-        await shell.typist.run(frames.SERVER, subshell=False)
+        await shell.run(SERVER)
     assert all(PIECE.fullmatch(line) for line in shell.entered)

@@ -1,0 +1,62 @@
+"""When a console may be typed at, judged from what it has shown and when."""
+
+import pytest
+
+from mowse_bootstrap.watcher import Watcher
+
+ENTER = None  # the user enters a line
+LOG = b"[  812.5] usb 1-1: new device\r\n"
+
+
+def obstacle(*history):
+    """Each step is output, a pause in seconds, or ENTER."""
+    watcher, now, entered = Watcher("", 0), 0, 0
+    for step in history:
+        if step is ENTER:
+            entered += 1
+        elif isinstance(step, bytes):
+            watcher.feed(step, now, entered)
+        else:
+            now += step
+    found = watcher.obstacle(now, entered, may_wake=True)
+    return found.reason if found else ""
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        (1.2,),
+        (b"board# ", 0.3),
+        (b"board# ", 1, b"half typed", 0.3),
+        (b"board# ", 1, b"eth0: link up\r\n"),
+        (b"board# " + LOG,),
+        (LOG, 0.6, LOG, 0.6),
+        (b"something\r\n", 9),
+        (b"Starting kernel\r\n", 5, b"login: ", 1, ENTER, b"\r\n~ \xe2\x9e\x9c ", 1.2),
+        (b"Starting kernel\r\n", 5, b"/ # \x1b[6n", 0.3),
+        (b"mowse has this shell: type #quit\r\n",),
+    ],
+)
+def test_a_shell_may_be_there(history):
+    assert obstacle(*history) == ""
+
+
+@pytest.mark.parametrize(
+    ("history", "word"),
+    [
+        ((0.5,), "does not answer"),
+        ((b"\x08\x08\x08 2 ", 0.9, b"\x08\x08\x08 1 ", 0.9), "no shell prompt"),
+        ((b"Hit any key to stop autoboot:  3 ", 5), "booting"),
+        ((b"Starting kernel ...\r\n", 100), "booting"),
+        ((b"U-Boot 2023.01\r\nLoading: ##", 5), "booting"),
+        ((b"U-Boot 2023.01\r\nErasing 50%", 5), "booting"),
+        ((b"[    2.1] a -> ", 0.01, b"b\r\n", 3), "no shell prompt"),
+        ((b"board# ", 1, b"[ 9.1] reboot: Restarting system\r\n", 20), "booting"),
+        ((b"board# ", 1, ENTER, b"reboot\r\n", 20), "a program has"),
+        ((b"board# ", 1, ENTER, 0.3), "no shell prompt"),
+        ((b"login: ", 1, LOG, 20), "login prompt"),
+        ((b"C", 2, b"C", 2), "waiting for a file"),
+    ],
+)
+def test_nothing_may_be_typed(history, word):
+    assert word in obstacle(*history)
