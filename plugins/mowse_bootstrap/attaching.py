@@ -24,17 +24,17 @@ SENT_BEFORE = re.compile(r"/host-[0-9a-f]{16}/bin/mowse\Z")
 
 async def start_host(node: Node, console: Console) -> str:
     """Returns where the host came from. Raises MowseError, with the prompt back, if it fails."""
-    typist, console.mirror = Typist(console), True
+    typist = Typist(console)
     settings = node.settings(Settings)
     host, left_out = Placed("running"), dict[str, str]()
-    node.warn("starting the host: looking for a shell prompt")
     try:
         await typist.find_shell()
+        node.warn("starting the host from this shell")  # a step needs a status line to be seen
         async with open_shell(typist) as shell:
-            node.progress("bootstrap", "starting the host: looking for mowse there")
+            console.step("starting the host: looking for mowse there")
             host = await _place(node, shell)
             left_out = await farplugins.ask_host(shell, host, settings)
-        node.progress("bootstrap", "starting the host: running `mowse attach`")
+        console.step("starting the host: running `mowse attach`")
         await _launch(typist, host.folder, _options(node.line, settings))
     except HostArrived:
         pass
@@ -91,6 +91,7 @@ async def _launch(typist: Typist, folder: str | None, options: list[str]) -> Non
         FAILED,
     )
     for _ in range(3):
+        console.expect(STARTING, FAILED)
         await typist.run(script, subshell=False)
         if not await console.until(lambda heard: STARTING in heard, 2 * console.lag):
             await console.write(b"\r")

@@ -70,7 +70,7 @@ class _Delivery:
     async def _prepare(self, recipe: bundle.Recipe) -> bundle.Bundle:
         """Build the host, while the program that will receive it goes down the line."""
         node = self._node
-        node.progress("bootstrap", "starting the host: preparing it")
+        self._shell.console.step("starting the host: preparing it")
         cache = node.state_dir / "bundles"
         building = asyncio.ensure_future(node.offload(bundle.build, recipe, cache))
         try:
@@ -96,7 +96,7 @@ class _Delivery:
     ) -> tuple[tuple[str, ...], bool]:
         """The standard modules to send along, and whether the far side can unpack xz."""
         node, shell, python = self._node, self._shell, self._python
-        node.progress("bootstrap", "starting the host: checking the far Python")
+        shell.console.step("starting the host: checking the far Python")
         needed, for_extras = await node.offload(bundle.standard_needs, recipe, host)
         too_early = _receiver_needs()  # it runs before anything that is lent has arrived
         missing = await find_missing(shell, python, needed | too_early | {"lzma"})
@@ -117,7 +117,7 @@ class _Delivery:
         self._node.warn(f"the far side has no mowse yet: sending it ({size}), this once")
 
         def show(percent: int) -> None:
-            self._node.progress("bootstrap", f"sending mowse: {percent}% of {size}")
+            self._shell.console.step(f"sending mowse: {percent}% of {size}")
 
         async with self._shell.lend(take, receiver.READY):
             await send(self._shell.console, packed, self._node.line.data_bits == 8, show)

@@ -21,6 +21,7 @@ NARROW = bytes(range(0x21, 0x7F))
 WIDE = NARROW + bytes(range(0xA1, 0xFF))
 """Neither has a control character, even on a line that clears the eighth bit."""
 READY = b"@receiving@"
+BUSY = b"mowse has this shell: type #quit"
 IDLE = 60
 KEPT = 3
 
@@ -130,7 +131,7 @@ def collect(size: int) -> bytes:
                     return bytes(data)
                 os.write(3, READY + b"\n")
             elif not line.strip(b"\5\21\25 "):
-                os.write(3, b"mowse has this shell: type #quit\n")
+                os.write(3, BUSY + b"\n")
             elif line == b"#quit":
                 sys.exit("it was told to stop")
     sys.exit("the workstation fell silent")

@@ -1,6 +1,7 @@
 """`mowse connect --attach` and its key."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -154,3 +155,21 @@ def test_connect_one_key_copy_inside_tmux(mowse_rig):
     wait("cleaned")
     wait("mowse, version")
     assert os.listdir(board.root) == ["firmware"]
+
+
+def test_a_crash_while_sending_is_shown_and_nothing_is_typed_at_the_boot(mowse_rig):
+    log = mowse_rig.folder / "console.log"
+    board = Board(mowse_rig, spec=LineSpec(baud=115200), python3=system_python())
+    board.connect("--attach", "--log", log)
+    wait_for(lambda: board.line.sent["ab"] > 25_000, 120)
+    board.say("[   12.5] usb 1-1: new device\n")
+    wait_for(lambda: b"usb 1-1: new device" in log.read_bytes())
+    board.reset()
+    board.say("Kernel panic - not syncing: test\n\nU-Boot 2023.01\n")
+    wait_for(lambda: "cannot start the host" in mowse_rig.log(), 40)
+    typed = board.line.sent["ab"]
+    board.say("Hit any key to stop autoboot:  2\n\nboard login: ")
+    wait_for(lambda: b"board login: " in log.read_bytes())
+    assert board.line.sent["ab"] == typed < 100_000
+    assert b"Kernel panic - not syncing: test" in log.read_bytes()
+    assert not re.search(rb"<\w+\.\w+\.\w+>|@receiving@", log.read_bytes())
