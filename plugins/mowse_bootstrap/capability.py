@@ -194,6 +194,7 @@ class Bootstrap(Capability):
     async def _in_shell(self, call: Call, work: Callable[[BareShell], Awaitable[Any]]) -> Any:
         """Do `work`, or decline if a host turns up first."""
         from .console import HostArrived
+        from .typist import NoShell
 
         begun = False
         try:
@@ -205,6 +206,10 @@ class Bootstrap(Capability):
         except HostArrived:
             if begun:
                 raise
+        except NoShell as refusal:
+            if prompts.at_boot_loader(self._watcher.screen):  # another plugin may work with that
+                raise Declined(str(refusal)) from None
+            raise
         raise Declined("a host began to attach meanwhile: try again")
 
     async def _yield_to_attaching(self, call: Call) -> None:

@@ -72,8 +72,6 @@ class Surroundings:
 class Console:
     """Use it inside `listening`."""
 
-    mirror = False
-
     def __init__(self, borrowed: BorrowedConsole, around: Surroundings, screen: bytes) -> None:
         self._borrowed, self._around = borrowed, around
         self.line, self.chosen_prompt = around.line, around.chosen_prompt
@@ -137,9 +135,6 @@ class Console:
             yield
         finally:
             self._callers.remove(tell)
-
-    def raise_if_restarted(self) -> None:
-        self._check()
 
     def _check(self) -> None:
         if self.linked:
@@ -338,7 +333,7 @@ class Console:
         if not data:
             return
         if self.echoes:
-            self.expect(*data.replace(b"\x11", b"").replace(b"\r", b"\n").split(b"\n"))
+            self.expect(*data.translate(None, b"\x11\x15").replace(b"\r", b"\n").split(b"\n"))
         key_delay, line_delay = self._around.typing_delays
         if not self._unanswered:
             needed = len(data) * self.byte_time + data.count(b"\n") * line_delay

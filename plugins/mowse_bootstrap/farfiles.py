@@ -38,7 +38,8 @@ async def open_files(shell: BareShell, *, writing: bool) -> AsyncIterator[FarFil
     for tool in ("mv", "rm") if writing else ():
         shell.need("copying to a bare shell", tool)
     flags = (f"{short(f'_can_{tool}')}={'y' if tool in shell.tools else ''}" for tool in ABILITIES)
-    await shell.do(f"{shrunk('files')}\n{' '.join(flags)} {short('_error')}=")
+    variables = [*flags, f"{short('_separator')}='{shell.nul}'", f"{short('_error')}="]
+    await shell.do(f"{shrunk('files')}\n{' '.join(variables)}")
     yield FarFiles(shell)
 
 
@@ -129,7 +130,7 @@ class _Batch:
 
     def takes(self, change: Change) -> bool:
         tools = self._shell.tools
-        able = {"dd", "cat"} <= tools and bool(self._tools.sum)
+        able = {"dd", "cat"} <= tools and bool(self._tools.sum) and self._shell.encodes
         return able and not change.path.follow and len(change.data) <= self._shell.block
 
     @property

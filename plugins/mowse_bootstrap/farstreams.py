@@ -102,8 +102,6 @@ async def resolved(tools: FarTools, path: FilePath) -> str:
         return word(path)
     target = short("_target")
     script = f'{call("_resolve", word(path), following(path))}&&printf %s "${target}"'
-    if not {"base64", "od", "hexdump"} & tools.shell.tools:
-        return shlex.quote(await tools.shell.ask(script))
     found = os.fsdecode(await tools.shell.fetch(f"{script}||:"))
     if not found.startswith(("/", "./")):
         raise file_error(found.strip() or "the link cannot be read")

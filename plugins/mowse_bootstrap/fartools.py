@@ -14,7 +14,7 @@ from mowse_runtime.files import FileInfo, FilePath, FileType, file_error
 from .farinfo import LOOK_FIELDS, UNREADABLE, far_error, parse_look, tool_error
 from .frames import Digest
 from .scripts import call
-from .shell import MAX_FETCHED, PATIENCE, SUMS, BareShell, Failed, quoted
+from .shell import ENCODERS, MAX_FETCHED, PATIENCE, SUMS, BareShell, Failed, quoted
 
 T = TypeVar("T")
 SLOWEST_SUM = 100_000  # bytes a second that the far side is given for a checksum, or for a sync
@@ -95,6 +95,7 @@ class FarTools:
         self, paths: Sequence[FilePath], limit: int = MAX_WHOLE
     ) -> list[tuple[FileInfo, bytes] | OSError]:
         """Each file in one reading, since one in /proc may differ at the next."""
+        self.shell.need("reading from a bare shell", *ENCODERS)
         tool = self.shell.need("reading from a bare shell", "head", "cat", "dd", "od")
         mark, reader = os.urandom(6).hex(), call(f"_by_{tool}")
         outputs = await self.each(

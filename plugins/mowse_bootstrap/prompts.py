@@ -71,6 +71,10 @@ def counting_down(screen: bytes) -> bool:
     return bool(_COUNTDOWN.search(last_line(screen)))
 
 
+def at_boot_loader(screen: bytes) -> bool:
+    return bool(_LOADER.search(last_line(screen)))
+
+
 def before_shell(screen: bytes) -> str | None:
     """What to do first, if this is a boot loader or a login prompt."""
     line = last_line(screen)

@@ -60,7 +60,7 @@ class Run:
     async def _start(self, shell: BareShell) -> None:
         making = call("_make_spool", f".mowse-{self._name}")
         try:
-            await shell.do(f"{making}&&_j{self._name}=${short('_spool')}")
+            await shell.do(f"{making}&&_j{self._name}=${short('_spool')}&&[ -d {self._spool} ]")
         except Failed:
             raise MowseError(
                 "the far side has nowhere to keep the command's output: its temporary folder, "

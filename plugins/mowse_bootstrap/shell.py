@@ -62,6 +62,7 @@ class BareShell:
         self._turn = asyncio.Lock()
         self._tidying: list[str] = []
         self._leaving = False
+        self._mark = f"x{os.urandom(4).hex()}"
         self.tools: set[str] = set()
 
     async def start(self) -> None:
@@ -265,6 +266,8 @@ class BareShell:
         stdin: bytes | None = None,
     ) -> bytes:
         """A script's output, which is kept in the far side's memory until it has crossed."""
+        if not self.encodes:
+            return await self._fetch_text(script, patience)
         packer = "|gzip" if "gzip" in self.tools else ""
 
         def holding(source: str) -> str:
@@ -282,6 +285,22 @@ class BareShell:
                 raise Failed(f"the far shell answered {printable(offered, 80)}")
             text = "".join(words) or await self._fetch_words(int(count))
         return _unzipped(self._decode(text)) if packer else self._decode(text)
+
+    @property
+    def encodes(self) -> bool:
+        """Whether `fetch` takes any bytes. If not, a script must print `nul` for each NUL."""
+        return not self.tools.isdisjoint(ENCODERS)
+
+    @property
+    def nul(self) -> str:
+        """A printf format."""
+        return "\\000" if self.encodes else f"{self._mark}z"
+
+    async def _fetch_text(self, script: str, patience: float) -> bytes:
+        newline = f"{self._mark}n"
+        flat = f"_r=$({{ {script}\n}} 2>/dev/null </dev/null|{call('_flatten', newline)})"
+        text = await self.do(flat, patience)
+        return os.fsencode(text.replace(newline, "\n").replace(self.nul, "\0"))
 
     async def _fetch_words(self, count: int) -> str:
         exchanges, parts = self._exchanges, dict[int, bytes]()
@@ -308,6 +327,7 @@ class BareShell:
 
     def slicer(self, word: str, offset: int, size: int) -> tuple[str, int]:
         """A command that prints `size` bytes or more of a file, and how far before `offset`."""
+        self.need("reading from a bare shell", *ENCODERS)
         if "dd" in self.tools:
             return call("_slice_by_dd", word, offset, size), offset % SECTOR
         if {"head", "tail"} <= self.tools:

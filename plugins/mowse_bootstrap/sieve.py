@@ -163,6 +163,9 @@ class Sieve:
         text = _bare(line)
         if not text:
             return line
+        redrawn = max((found.end() for found in _REDRAW.finditer(text)), default=0)
+        if redrawn and self._is_edited(text[:redrawn]):
+            return self._without_ours(line[redrawn:])
         for own in self._own:
             if len(own) >= PROOF and text.endswith(own):  # the board's text had no line end
                 return self._without_ours(text[: -len(own)])

@@ -1,6 +1,7 @@
-# Looking at files, and changing them. What they print is in fields that end with a NUL.
+# Looking at files, and changing them. What they print is in fields that end with a NUL,
+# which is what _separator stands for.
 
-_field() { printf '%s\000' "$@"; }
+_field() { printf "%s$_separator" "$@"; }
 
 # Sets _kind for $1: l for a link unless $2 is -L, d, f, b, o for another thing, n for nothing.
 _classify() {

@@ -9,11 +9,11 @@ _mark() { printf '' >"$1/$2"; }
 
 # Makes the folder, with the name $1, in the first place that has room, and sets _spool to it.
 _make_spool() {
-    for _spool in ${TMPDIR:-/tmp /var/tmp /dev/shm} "$HOME" "$PWD"; do
-        [ "$_spool" ] || continue
-        case $_spool in
-        /*) _spool=$_spool/$1 ;;
-        *) _spool=$PWD/$_spool/$1
+    for _path in ${TMPDIR:-/tmp /var/tmp /dev/shm} "$HOME" "$PWD"; do
+        case $_path in
+        '') continue ;;
+        /*) _spool=$_path/$1 ;;
+        *) _spool=$PWD/$_path/$1
         esac
         mkdir -m 700 "$_spool" || continue
         echo >"$_spool/1" && printf '' >"$_spool/1" 2>"$_spool/2" && return
@@ -57,7 +57,8 @@ _remove_spool() {
 
 # Starts the command from $5 on. $2 gives it its input, $3 limits its output, and $4 is a script
 # that sets its folder and variables. `&` would start it deaf to INT and QUIT, so the job is a
-# pipeline whose last member kills the subshell that waits for it.
+# pipeline whose last member kills the subshell that waits for it. That subshell is in a pipeline
+# too, or ksh93 would not give it a process.
 _launch() {
     _spool=$1 _feeder=$2 _limit=$3 _prepare=$4
     shift 4
@@ -81,6 +82,6 @@ _launch() {
             _mark "$_spool" x
         } | $_shell -c 'kill -9 $PPID'
         :
-    )
+    ) | :
     :
 } </dev/null >/dev/null 2>&1 3>&-

@@ -62,6 +62,12 @@ _unpack() {
     esac
 }
 
+# With no tool to encode with, text can still be answered: on one line, with $1 for each newline.
+_flatten() {
+    while IFS= read -r _word; do printf %s "$_word$1"; done
+    printf %s "$_word"
+}
+
 # Answers with those of the tools named that are there. Some only count if they work.
 _tools() {
     for _word do

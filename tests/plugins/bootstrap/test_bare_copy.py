@@ -60,7 +60,7 @@ def test_a_missing_tool_is_named(mowse_rig):
     (board.here / "empty").touch()
     board.copy("empty", ":")
     assert (board.root / "empty").read_bytes() == b""
-    with pytest.raises(MowseError, match="needs dd or od"):
+    with pytest.raises(MowseError, match="needs base64 or od"):
         board.copy(":empty", "back")
 
 

@@ -77,7 +77,11 @@ def test_kernel_lines_inside_our_traffic_are_shown_whole_and_in_order(
     assert (board.here / "back").read_bytes() == DATA
     assert not logging_kernel
     shown = [line.removeprefix("board$ ") for line in board.shown().splitlines()]
-    assert [line for line in shown if line.strip()] == lines
+    shown = [line for line in shown if line.strip()]
+    assert len(shown) == len(lines), [line for line in shown if line not in lines]
+    assert [line[-len(wanted) :] for line, wanted in zip(shown, lines, strict=True)] == lines
+    # Where a line editor is drawing, a few characters of ours may be left in front.
+    assert len("".join(shown)) - len("".join(lines)) < 40
 
 
 @pytest.mark.parametrize("work", ["store", "fetch", "run", "attach"])
