@@ -169,7 +169,8 @@ class _SharedShell:
     async def used(self, tell: Tell) -> AsyncIterator[BareShell]:
         self._users.append(tell)
         try:
-            await asyncio.wait([self.ready, self.task], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [self.ready, self.task]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if self.ready.cancelled() or not self.ready.done():
                 raise self.failure
             shell = self.ready.result()

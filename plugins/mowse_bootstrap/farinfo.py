@@ -80,9 +80,9 @@ def parse_look(fields: list[bytes]) -> FileInfo | OSError:
     except OSError as error:
         return error
     if info.type is FileType.NOTHING:
-        error = tool_error(fields[3].strip().rpartition(b"\n")[2])
-        if error.errno in (errno.EACCES, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG):
-            return error
+        cause = tool_error(fields[3].strip().rpartition(b"\n")[2])
+        if cause.errno in (errno.EACCES, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG):
+            return cause
     return info
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import re
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,7 +24,8 @@ class Wire(Protocol):
     async def read(self, timeout: float) -> bytes:
         """What comes next, or b"" if nothing does in time."""
 
-    async def write(self, data: bytes) -> None: ...
+    @property
+    def write(self) -> Callable[[bytes], Awaitable[None]]: ...
 
 
 @frozen(kw_only=True)

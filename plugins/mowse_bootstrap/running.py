@@ -44,10 +44,10 @@ class Run:
         for tool in ("mkdir", "rm", "cat", "sh", *(["sleep"] if self._stdin else [])):
             shell.need("running a command through a bare shell", tool)
         shell.slicer(self._spool, 0, 0)  # so that a missing tool is named before anything runs
+        await shell.do(shrunk("job"))
         if refusal := await self._refusal(shell):
             await self._call.send({"note": refusal[1]})
             return {"status": refusal[0]}
-        await shell.do(shrunk("job"))
         async with shell.tidied_by(call("_remove_spool", self._spool)):
             await self._start(shell)
             listening = asyncio.ensure_future(self._listen())
@@ -84,8 +84,12 @@ class Run:
             test = f"[ -e {word} ]||echo n;[ -f {word} ]&&[ -x {word} ]||echo x"
         else:
             test = f"command -v -- {word}>/dev/null||echo n"
-        found = await shell.ask(f"{{ {folder}{self._prepare()}{test};}} 2>/dev/null;:")
+        steps = f"{folder}{self._prepare()}{test};{call('_interpreter', word)}"
+        found = await shell.ask(f"{{ {steps};}} 2>/dev/null;:")
+        script = f"cannot run {name}: its first line"
         return {
+            "r": (CANNOT_START, f"{script} has Windows line endings: convert it with dos2unix"),
+            "i": (CANNOT_START, f"{script} names {printable(found[2:], 200)}, which is not there"),
             "c": (CANNOT_START, f"cannot enter the folder {printable(cwd)} there"),
             "n": (NOT_FOUND, f"cannot run {name}: there is no such command on the other side"),
             "x": (CANNOT_START, f"cannot run {name}: it is not an executable file"),

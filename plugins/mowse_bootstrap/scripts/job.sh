@@ -22,6 +22,19 @@ _make_spool() {
     return 1
 } 2>/dev/null
 
+# If the command $1 is a script that cannot start, prints why: r for a CR at the end of its #! line,
+# or i and the interpreter that is missing.
+_interpreter() {
+    _path=$(command -v -- "$1")
+    case $1 in */*) _path=$1; esac
+    case $_path in */*) [ -f "$_path" ] || return ;; *) return; esac
+    read -r _line <"$_path"
+    case $_line in
+    '#!'*"$(printf '\r')") echo r ;;
+    '#!'*) set -- ${_line#??}; [ $# = 0 ] || [ -e "$1" ] || echo i "$1"
+    esac
+}
+
 # Keeps the stream $2, up to $3 blocks.
 _collect() { (ulimit -f $3; exec cat) >>"$1/$2" || _mark "$1" f; }
 

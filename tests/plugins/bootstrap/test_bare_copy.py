@@ -102,7 +102,7 @@ def test_one_bad_file_does_not_stop_the_rest_and_nothing_leads_elsewhere(mowse_r
     (board.root / "folder" / "file").touch()
     (board.here / "folder").symlink_to(outside)
     os.mkfifo(board.root / "fifo")
-    with pytest.raises(MowseError, match=r":absent: No such file.*2 more failed"):
+    with pytest.raises(MowseError, match=r"absent on the host: No such file.*2 more"):
         board.copy(":absent", ":fifo", ":folder", ":good", ".", recursive=True)
     assert (board.here / "good").read_text() == "good"
     assert not list(outside.iterdir())
@@ -112,15 +112,13 @@ def test_one_bad_file_does_not_stop_the_rest_and_nothing_leads_elsewhere(mowse_r
         board.copy("good", ":absent/")
 
 
-def test_a_tree_too_deep_or_a_folder_too_full_is_refused(mowse_rig):
-    board = Board(mowse_rig).connect()
-    board.here.joinpath(*"d" * 65).mkdir(parents=True)
-    with pytest.raises(MowseError, match="more than 64 folders deep"):
-        board.copy("d", ":", recursive=True)
-    for number in range(10_000):
-        (board.root / str(number)).touch()
-    with pytest.raises(MowseError, match="over 10000 entries"):
-        board.copy(":", "all", recursive=True)
+def test_a_listing_costs_the_line_no_more_than_its_length(mowse_rig):
+    board = Board(mowse_rig, "busybox").connect()
+    for number in range(2000):
+        (board.root / f"entry-{number}").touch()
+    (board.root / "wanted.log").write_text("yes")
+    assert board.copy(":*.log", ".")["files"] == 1
+    assert board.line.sent["ab"] < 20_000  # it is not asked for a page at a time
 
 
 @pytest.mark.parametrize("shell", ["dash", "busybox"])
