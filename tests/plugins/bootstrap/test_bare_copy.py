@@ -106,7 +106,7 @@ def test_one_bad_file_does_not_stop_the_rest_and_nothing_leads_elsewhere(mowse_r
         board.copy(":absent", ":fifo", ":folder", ":good", ".", recursive=True)
     assert (board.here / "good").read_text() == "good"
     assert not list(outside.iterdir())
-    with pytest.raises(MowseError, match="not an ordinary file"):
+    with pytest.raises(MowseError, match="device, pipe or socket"):
         board.copy("good", ":fifo")
     with pytest.raises(MowseError, match="not a folder"):
         board.copy("good", ":absent/")
