@@ -5,6 +5,7 @@ import re
 import shlex
 import socket
 import sys
+from types import SimpleNamespace
 
 from mowse_runtime import Client
 from mowse_runtime.testing import wait_for
@@ -29,6 +30,21 @@ def of_plugin(name, helpers=()):
 def link(rig, line):
     rig.connect(line(rig))
     rig.status()
+
+
+def plain_console(rig):
+    """The far end of a workstation's line, on which no host is."""
+    ends = {}
+    for name in ("to-host", "to-workstation"):
+        os.mkfifo(rig.folder / name)
+        ends[name] = os.open(rig.folder / name, os.O_RDWR)
+        rig.cleanup.callback(os.close, ends[name])
+    rig.connect("fifo:..")
+    wait_for(lambda: rig.mowse("status", check=False).returncode == 0, 60)
+    reader = rig.cleanup.enter_context(open(ends["to-host"], "rb", closefd=False))  # noqa: SIM115
+    return SimpleNamespace(
+        read=reader.read, write=lambda data: os.write(ends["to-workstation"], data)
+    )
 
 
 def request(rig):
@@ -136,6 +152,38 @@ def bootstrap(rig, line):
     client = Client(rig.env()["MOWSE_CONTROL"])
     assert client.invoke("bare.run", {"argv": ["sh", "-c", "touch made; exit 3"]})["status"] == 3
     assert (rig.root("host") / "made").exists()
+
+
+@of_plugin("modem")
+def modem(rig, line):
+    """It too works where no host is. The far end asks for one block by XMODEM."""
+    far = plain_console(rig)
+    (rig.root() / "file").write_bytes(DATA[:128])
+    command = rig.spawn(["mowse", "send", "file"])
+    far.write(b"\x15")
+    assert far.read(132)[3:-1] == DATA[:128]
+    far.write(b"\x06")
+    assert far.read(1) == b"\x04"
+    far.write(b"\x06")
+    assert command.wait(60) == 0
+
+
+@of_plugin("uboot", helpers=("modem",))
+def uboot(rig, line):
+    """The far end is just enough of U-Boot to fail one command."""
+    far = plain_console(rig)
+    far.write(b"=> ")
+    answers = {b"version": b"U-Boot 2023.01\r\n", b"echo $?": b"0\r\n", b"echo": b"\r\n"}
+    with Client(rig.env()["MOWSE_CONTROL"]).start("mowse.run", {"argv": ["false"]}) as call:
+        typed = b""
+        while typed != b"echo":
+            typed = b""
+            while (key := far.read(1)) != b"\r":
+                far.write(key)
+                typed += key
+            far.write(b"\r\n" + answers.get(typed, b"mowse-status=1\r\n") + b"=> ")
+        assert {"started": True} in list(call)
+    assert call.result == {"status": 1}
 
 
 @of_plugin("demo")
