@@ -16,4 +16,7 @@ def mowse_capabilities() -> list[type]:
 
 @hookimpl
 def mowse_commands() -> list[Command]:
-    return [Command("run", "Run a command on the other side", "mowse_run.command:run")]
+    return [
+        Command("run", "Run a command on the other side", "mowse_run.command:run"),
+        Command("rsh", "Stand in for ssh, as rsync and git need", "mowse_run.command:rsh"),
+    ]

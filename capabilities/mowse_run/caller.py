@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import struct
 from collections.abc import Callable
+from typing import Any
 
 from mowse import Call, MowseError, RunTask, Stream, StreamClosed, UsageError, printable
 from mowse_runtime import within
 
-from .protocol import TIMED_OUT, Decoder, FrameKind, signal_named
+from .protocol import RESIZE, SIGNAL, TIMED_OUT, WINDOW, Decoder, FrameKind, raw, signal_named
 
 PATIENCE = 6.0  # seconds of silence past the timeout, after which the line is not waited for
 READ_SIZE = 1 << 20
@@ -18,7 +20,7 @@ MAX_EARLY_SIGNALS = 16
 
 class Caller:
     def __init__(
-        self, call: Call, task: RunTask, stream: Stream, post: Callable[[str], None]
+        self, call: Call, task: RunTask, stream: Stream, post: Callable[[int, bytes], None]
     ) -> None:
         self._call, self._task, self._stream, self._post = call, task, stream, post
         self._started = False
@@ -29,9 +31,15 @@ class Caller:
         name = signal_named(given)
         if self._started:
             with contextlib.suppress(MowseError):  # the stream reports the same failure
-                self._post(name)
+                self._post(SIGNAL, raw(name))
         elif len(self._early) < MAX_EARLY_SIGNALS:
             self._early.append(name)
+
+    def _resize(self, window: Any) -> None:
+        try:
+            self._post(RESIZE, WINDOW.pack(*window))
+        except (TypeError, struct.error):
+            raise UsageError("a window is the rows and the columns") from None
 
     async def run(self) -> int:
         listening = asyncio.ensure_future(self._listen())
@@ -52,6 +60,8 @@ class Caller:
                     self._stream.write_eof()
                 elif "signal" in item:
                     self.signal(item["signal"])
+                elif "window" in item:
+                    self._resize(item["window"])
             except UsageError as error:
                 self._stream.abort(error)
             except MowseError:

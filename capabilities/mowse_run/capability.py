@@ -37,10 +37,13 @@ from .caller import Caller
 from .child import Child
 from .protocol import (
     MAX_REQUEST,
+    RESIZE,
     SIGNAL,
     START,
+    TERMINAL_VERSION,
     TOKEN_SIZE,
     VERSION,
+    WINDOW,
     decode_task,
     describe,
     encode_task,
@@ -80,12 +83,18 @@ class Run(Capability):
     @offer(RunTask, Route.LINK)
     async def run(self, call: Call, task: RunTask) -> Any:
         encoded = encode_task(task)
+        if task.terminal and self.kernel.plain_console and not task.local:
+            raise NotAttached(
+                "a terminal needs an attached host: press Ctrl-T a, or type the command at the "
+                "console"
+            )
         target = self.address if task.local else await self._other_side()
         token, tag = os.urandom(TOKEN_SIZE), task.tag or str(id(call))
-        with self.open_stream(target, START, bytes([VERSION]) + token) as stream:
+        version = TERMINAL_VERSION if task.terminal else VERSION
+        with self.open_stream(target, START, bytes([version]) + token) as stream:
             stream.write_record(encoded)
             caller = self._callers[tag] = Caller(
-                call, task, stream, lambda name: self.send(target, SIGNAL, token + raw(name))
+                call, task, stream, lambda kind, data: self.send(target, kind, token + data)
             )
             try:
                 status = await caller.run()
@@ -122,8 +131,9 @@ class Run(Capability):
     @stream_minor(START)
     async def serve(self, stream: Stream) -> None:
         version, token = stream.header[:1], stream.header[1:]
-        if version != bytes([VERSION]) or len(token) != TOKEN_SIZE or token in self._children:
-            raise Refused(f"run speaks version {VERSION} here: use the same mowse on both sides")
+        known = version in (bytes([VERSION]), bytes([TERMINAL_VERSION]))
+        if not known or len(token) != TOKEN_SIZE or token in self._children:
+            raise Refused("run speaks another version here: use the same mowse on both sides")
         if len(self._children) >= MAX_COMMANDS:
             raise Refused(f"{MAX_COMMANDS} commands are running already: wait for one to end")
         self._children[token] = None
@@ -145,6 +155,12 @@ class Run(Capability):
         with contextlib.suppress(UsageError):  # one that this system lacks
             if child:
                 child.signal(signal_named(printable(message.data[TOKEN_SIZE:], 20)))
+
+    @minor(RESIZE)
+    def resize_child(self, message: Message) -> None:
+        child = self._children.get(message.data[:TOKEN_SIZE])
+        if child and len(message.data) == TOKEN_SIZE + WINDOW.size:
+            child.resize(*WINDOW.unpack_from(message.data, TOKEN_SIZE))
 
     async def _permit(self, task: RunTask) -> None:
         action = describe(task)

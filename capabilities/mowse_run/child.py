@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import errno
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mowse import LineError, PeerError, RunTask, Stream
-from mowse_runtime import ProcessPipe, signal_group, spawn_piped, within
+from mowse_runtime import (
+    ProcessPipe,
+    set_window_size,
+    signal_group,
+    spawn_piped,
+    spawn_with_terminal,
+    within,
+)
 
+from .programs import find_program, is_shell_script, missing_part
 from .protocol import CANNOT_START, MAX_NOTE, NOT_FOUND, TIMED_OUT, FrameKind, frame, raw
 
 GRACE = 2.0  # seconds between asking a command to end and killing it
 MIN_CHUNK, MAX_CHUNK = 4 << 10, 1 << 20
 LINE_TIME = 0.1  # seconds of output to keep queued, so that an interrupt shows soon
 HARMLESS = ("STOP", "TSTP", "CONT", "WINCH")
+END_OF_FILE = b"\x04"
 
 
 class Child:
@@ -37,6 +47,10 @@ class Child:
             if name not in HARMLESS:
                 self._interrupted.set()
 
+    def resize(self, rows: int, columns: int) -> None:
+        if self._request.terminal and self._pipes:
+            set_window_size(self._pipes[0].fd, rows, columns)
+
     async def run(self, cwd: Path, environment: Mapping[str, str]) -> None:
         """Run it to its end and report its status. If the caller leaves, it is hung up on."""
         status = None
@@ -44,7 +58,7 @@ class Child:
             try:
                 process = self._process = await self._start(cwd, environment)
             except OSError as error:
-                status = self._explain(error, cwd)
+                status = self._explain(error, cwd, environment)
             else:
                 self._stream.write(frame(FrameKind.STARTED))
                 status = await self._attend(process)
@@ -60,15 +74,41 @@ class Child:
     async def _start(self, cwd: Path, environment: Mapping[str, str]) -> asyncio.subprocess.Process:
         env = {os.fsencode(name): os.fsencode(value) for name, value in environment.items()}
         env[b"PWD"] = os.fsencode(cwd)
+        if self._request.terminal:
+            env[b"TERM"] = raw(self._request.terminal)
         env |= {raw(name): raw(value) for name, value in self._request.env.items()}
         argv = [raw(word) for word in self._request.argv]
-        process, self._pipes = await spawn_piped(argv, cwd=cwd, env=env, read_size=MIN_CHUNK)
+        try:
+            return await self._spawn(argv, cwd, env)
+        except OSError as error:
+            program = self._program(cwd, environment) if error.errno == errno.ENOEXEC else None
+            if not (program and is_shell_script(program)):
+                raise
+            return await self._spawn([b"/bin/sh", os.fsencode(program), *argv[1:]], cwd, env)
+
+    async def _spawn(
+        self, argv: list[bytes], cwd: Path, env: Mapping[bytes, bytes]
+    ) -> asyncio.subprocess.Process:
+        if self._request.terminal:
+            rows, columns = self._request.window
+            starting = spawn_with_terminal(argv, cwd=cwd, env=env, size=(rows, columns))
+        else:
+            starting = spawn_piped(argv, cwd=cwd, env=env, read_size=MIN_CHUNK)
+        process, self._pipes = await starting
         return process
 
-    def _explain(self, error: OSError, cwd: Path) -> int:
+    def _program(self, cwd: Path, environment: Mapping[str, str]) -> Path | None:
+        name = os.fsdecode(raw(self._request.argv[0]))
+        return find_program(name, cwd, {**environment, **self._request.env})
+
+    def _explain(self, error: OSError, cwd: Path, environment: Mapping[str, str]) -> int:
         name = self._request.argv[0]
         if error.filename is not None and os.fsdecode(error.filename) == str(cwd):
             self._note(f"cannot enter the folder {cwd}: {error.strerror}")
+        elif isinstance(error, FileNotFoundError) and (program := self._program(cwd, environment)):
+            self._note(f"cannot run {name}: {missing_part(program)}")
+        elif error.errno == errno.ENOEXEC:
+            self._note(f"cannot run {name}: it is not a program for this kind of CPU")
         elif isinstance(error, FileNotFoundError):
             hint = " (no shell splits it: use sh -c '...')" if " " in name else ""
             self._note(f"{name}: command not found{hint}")
@@ -88,7 +128,8 @@ class Child:
         """It is over when it has exited and its output has ended, or it was told to stop."""
         left = self._task(self._stream.wait_aborted())
         self._task(self._feed(self._pipes[0]))
-        pumps = [self._task(self._pump(kind)) for kind in (FrameKind.STDOUT, FrameKind.STDERR)]
+        kinds = [FrameKind(number) for number in range(1, len(self._pipes))]
+        pumps = [self._task(self._pump(kind)) for kind in kinds]
         limit = self._request.timeout
         alarm = self._task(self._expire(process, limit)) if limit else None
 
@@ -101,7 +142,7 @@ class Child:
         await unless_left(self._task(asyncio.wait(pumps)), self._task(self._interrupted.wait()))
         if alarm and self._timed_out:
             await unless_left(alarm)
-        for kind, pump in zip((FrameKind.STDOUT, FrameKind.STDERR), pumps, strict=True):
+        for kind, pump in zip(kinds, pumps, strict=True):
             if pump.cancel():  # something that it started may hold the pipe open for ever
                 self._stream.write(frame(kind, self._pipes[kind].read_waiting()))
         if self._timed_out:
@@ -133,6 +174,11 @@ class Child:
         with contextlib.suppress(LineError, PeerError):
             while data := await self._stream.read():
                 await stdin.write(data)
+            if (
+                self._request.terminal
+            ):  # once to end a last, partial line, and once to end the input
+                await stdin.write(2 * END_OF_FILE)
+                return
         await stdin.close()
 
     async def _pump(self, kind: FrameKind) -> None:

@@ -1,30 +1,24 @@
-"""`mowse run`."""
+"""`mowse run`, and `mowse rsh` for programs that expect ssh."""
 
 from __future__ import annotations
 
-import contextlib
 import os
 import sys
-import threading
-import time
+from typing import Any
 
 import click
 
-from mowse import MowseError, printable
-from mowse_runtime import (
-    Client,
-    ClientCall,
-    SignalQueue,
-    read_blocking,
-    session_options,
-    signal_status,
-    suspend_process,
-    write_blocking,
-)
+from mowse import NotAttached
+from mowse_runtime import Client, session_options, window_size
 
-PASSED_ON = ("INT", "TERM", "HUP", "QUIT", "USR1", "USR2", "TSTP", "CONT")
-DOUBLE_TAP = 1.0  # a second Ctrl-C within this many seconds gives up
-CHUNK = 256 << 10
+from .relay import portable, relay
+
+terminal_option = click.option(
+    "-t", "--terminal", is_flag=True, help="Give it a terminal, for top, vi or a password."
+)
+no_stdin_option = click.option(
+    "-n", "--no-stdin", is_flag=True, help="Give it no input, and read none here."
+)
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
@@ -32,7 +26,8 @@ CHUNK = 256 << 10
 @click.option("--timeout", type=float, metavar="SECONDS", help="End it after this long: exit 124.")
 @click.option("-C", "--cwd", metavar="DIR", help="Run it there, not in the other side's root.")
 @click.option("-e", "--env", metavar="NAME[=VALUE]", multiple=True, help="Set or pass a variable.")
-@click.option("-n", "--no-stdin", is_flag=True, help="Give it no input, and read none here.")
+@no_stdin_option
+@terminal_option
 @session_options
 def run(
     argv: tuple[str, ...],
@@ -40,6 +35,7 @@ def run(
     cwd: str | None,
     env: tuple[str, ...],
     no_stdin: bool,
+    terminal: bool,
     session: str | None,
 ) -> None:
     """Run a command on the other side, with its input, output, signals and exit status here.
@@ -52,93 +48,49 @@ def run(
       mowse run -- uname -a
       mowse run --timeout 60 -- sh -c 'dmesg | tail'
       tar c app | mowse run -C /opt -- tar x
+      mowse run -t -- top
     """
-    client, tag = Client(session), os.urandom(8).hex()
-    args = {
-        "argv": [_portable(word) for word in argv],
-        "cwd": _portable(cwd or ""),
-        "env": dict(map(_variable, env)),
-        "timeout": timeout,
-        "stdin": not no_stdin and sys.stdin is not None,
-        "tag": tag,
-    }
-    with client.start("run", args) as call:
-        signals = _Signals(client, call, tag)
-        if args["stdin"]:
-            threading.Thread(target=_send_input, args=(call,), daemon=True).start()
-        for item in call:
-            if isinstance(item, bytes):
-                _write(1 if item[0] == 1 else 2, memoryview(item)[1:])
-            elif "note" in item:
-                click.echo(f"mowse: {printable(item['note'])}", err=True)
-            elif item.get("started"):
-                signals.started = True
-    sys.exit(call.result["status"])
+    args = _arguments(argv, no_stdin, terminal)
+    args |= {"cwd": portable(cwd or ""), "env": dict(map(_variable, env)), "timeout": timeout}
+    sys.exit(relay(Client(session), args))
 
 
-def _portable(word: str) -> str:
-    """The same bytes whatever the two sides' locales."""
-    return os.fsencode(word).decode("utf-8", "surrogateescape")
+@click.command(context_settings={"allow_interspersed_args": False})
+@click.argument("host")
+@click.argument("words", metavar="COMMAND...", nargs=-1, required=True)
+@click.option("-l", metavar="USER", expose_value=False, help="Ignored, as is USER@ before HOST.")
+@no_stdin_option
+@terminal_option
+@session_options
+def rsh(
+    host: str, words: tuple[str, ...], no_stdin: bool, terminal: bool, session: str | None
+) -> None:
+    """Stand in for ssh: a shell on the other side runs COMMAND, as the user logged in there.
+
+    HOST is the name of a session. If only one is running, any name will do.
+
+    \b
+    Example:
+      rsync -a -e 'mowse rsh' build/ board:/opt/app/
+      GIT_SSH_COMMAND='mowse rsh' git clone board:/srv/app.git
+    """
+    try:
+        client = Client(session or host.rpartition("@")[2])
+    except NotAttached:
+        client = Client(session)
+    sys.exit(relay(client, _arguments(("sh", "-c", " ".join(words)), no_stdin, terminal)))
+
+
+def _arguments(argv: tuple[str, ...], no_stdin: bool, terminal: bool) -> dict[str, Any]:
+    args: dict[str, Any] = {"argv": [portable(word) for word in argv]}
+    args["stdin"] = not no_stdin and sys.stdin is not None
+    if terminal:
+        args |= {"terminal": os.environ.get("TERM") or "dumb", "window": window_size(0)}
+    return args
 
 
 def _variable(text: str) -> tuple[str, str]:
     name, given, value = text.partition("=")
     if not given and name not in os.environ:
         raise click.BadParameter(f"{name} is not set here: write {name}=VALUE", param_hint="--env")
-    return _portable(name), _portable(value if given else os.environ[name])
-
-
-def _send_input(call: ClientCall) -> None:
-    with contextlib.suppress(MowseError):
-        with contextlib.suppress(OSError):
-            while data := read_blocking(0, CHUNK):
-                call.send(data)
-        call.send({"eof": True})
-
-
-def _write(fd: int, data: memoryview) -> None:
-    try:
-        write_blocking(fd, data)
-    except BrokenPipeError:
-        sys.exit(signal_status("PIPE"))
-    except OSError as error:
-        raise MowseError(f"cannot write the command's output: {error.strerror}") from None
-
-
-class _Signals:
-    """Passes this process's signals on, except those that it was started ignoring.
-
-    Make it before any other thread. It waits for them in a thread of its own, since a handler
-    runs only once the main thread wakes, and that may be waiting for output that never comes.
-    """
-
-    def __init__(self, client: Client, call: ClientCall, tag: str) -> None:
-        self.started = False
-        self._client, self._call, self._tag = client, call, tag
-        self._signals = SignalQueue(PASSED_ON)
-        threading.Thread(target=self._watch, daemon=True).start()
-
-    def _watch(self) -> None:
-        interrupted = -DOUBLE_TAP
-        while True:
-            name = self._signals.take()
-            if name == "INT":
-                before, interrupted = interrupted, time.monotonic()
-                if interrupted - before < DOUBLE_TAP:
-                    os._exit(signal_status(name))
-            if name == "TSTP":
-                self._pass_on("STOP")  # with no terminal there, TSTP would be discarded
-                suspend_process()
-            elif self.started or name == "CONT":
-                self._pass_on(name)
-            else:
-                os._exit(signal_status(name))
-
-    def _pass_on(self, name: str) -> None:
-        with contextlib.suppress(MowseError):
-            if not self._client.invoke("run.signal", {"tag": self._tag, "signal": name}):
-                threading.Thread(target=self._send_in_turn, args=(name,), daemon=True).start()
-
-    def _send_in_turn(self, name: str) -> None:
-        with contextlib.suppress(MowseError):
-            self._call.send({"signal": name})
+    return portable(name), portable(value if given else os.environ[name])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import shlex
+import struct
 from collections.abc import Iterator
 from enum import IntEnum
 
@@ -11,12 +12,15 @@ from mowse import Refused, RunTask, StreamClosed, UsageError
 from mowse_runtime import read_request, signal_number
 
 VERSION = 1
-START, SIGNAL = 64, 65  # minors
+TERMINAL_VERSION = 2  # sent only to ask for a terminal, so that an older peer refuses that
+START, SIGNAL, RESIZE = 64, 65, 66  # minors
+WINDOW = struct.Struct(">HH")
 TOKEN_SIZE = 8
 HEAD_SIZE = 4
 MAX_REQUEST = 256 << 10
 MAX_NOTE = 4096
 SENT_FIELDS = ("argv", "cwd", "env", "timeout")  # the rest of a task concerns only its caller
+TERMINAL_FIELDS = ("terminal", "window")
 TIMED_OUT, CANNOT_START, NOT_FOUND = 124, 126, 127
 
 
@@ -29,7 +33,8 @@ class FrameKind(IntEnum):
 
 
 def encode_task(task: RunTask) -> bytes:
-    given = {name: value for name in SENT_FIELDS if (value := getattr(task, name))}
+    fields = (*SENT_FIELDS, *TERMINAL_FIELDS) if task.terminal else SENT_FIELDS
+    given = {name: value for name in fields if (value := getattr(task, name))}
     data = json.dumps(given, separators=(",", ":")).encode()
     if len(data) > MAX_REQUEST:
         raise UsageError(
@@ -43,7 +48,9 @@ def decode_task(data: bytes) -> RunTask:
     try:
         args = json.loads(data)
         given = args if isinstance(args, dict) else {}
-        return read_request(RunTask, {name: given.get(name) for name in SENT_FIELDS})
+        return read_request(
+            RunTask, {name: given.get(name) for name in (*SENT_FIELDS, *TERMINAL_FIELDS)}
+        )
     except (ValueError, RecursionError, UsageError) as error:
         raise Refused(f"the request to run a command is malformed: {error}") from None
 

@@ -30,7 +30,11 @@ if TYPE_CHECKING:
     )
     from .system.paths import state_dir as state_dir
     from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
-    from .system.processes import ProcessPipe as ProcessPipe, spawn_piped as spawn_piped
+    from .system.processes import (
+        ProcessPipe as ProcessPipe,
+        spawn_piped as spawn_piped,
+        spawn_with_terminal as spawn_with_terminal,
+    )
     from .system.serial_ports import open_serial as open_serial
     from .system.signals import (
         SignalQueue as SignalQueue,
@@ -42,7 +46,11 @@ if TYPE_CHECKING:
         watch_signal as watch_signal,
     )
     from .system.sockets import dial as dial, resolve as resolve
-    from .system.stdio import read_blocking as read_blocking, write_blocking as write_blocking
+    from .system.stdio import (
+        raw_keyboard as raw_keyboard,
+        read_blocking as read_blocking,
+        write_blocking as write_blocking,
+    )
     from .system.terminals import (
         RawTerminal as RawTerminal,
         end_process as end_process,
@@ -82,12 +90,12 @@ else:
             "config.textfile": "read_text",
             "node.requests": "read_request",
             "system.files": "access_advice lock_file user_ids",
-            "system.processes": "ProcessPipe spawn_piped",
+            "system.processes": "ProcessPipe spawn_piped spawn_with_terminal",
             "system.serial_ports": "open_serial",
             "system.signals": "SignalQueue interrupt_on signal_group signal_number "
             "signal_status suspend_process watch_signal",
             "system.sockets": "dial resolve",
-            "system.stdio": "read_blocking write_blocking",
+            "system.stdio": "raw_keyboard read_blocking write_blocking",
             "system.timeouts": "within",
             "system.unix": "connect_at listen_at socket_address",
         },

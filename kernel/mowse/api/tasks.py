@@ -17,6 +17,9 @@ def _check_timeout(seconds: float | None) -> None:
         raise UsageError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:.0f} seconds")
 
 
+MAX_WINDOW = 0xFFFF  # rows or columns, as a terminal driver counts them
+
+
 class Route(Enum):
     """What is at the far end of the line, to do a task with."""
 
@@ -94,17 +97,23 @@ class RunTask(Task):
     bare: bool = True
     tag: str = ""
     """The caller's name for this run, to signal it by."""
+    terminal: str = ""
+    """The `TERM` of a terminal to run it on. With none, it gets pipes."""
+    window: tuple[int, ...] = (24, 80)
+    """That terminal's rows and columns."""
 
     def __attrs_post_init__(self) -> None:
         if not self.argv:
             raise UsageError("the command must be a list of one or more words")
         if any(not name or "=" in name for name in self.env):
             raise UsageError("env must map names, without =, to text")
+        if len(self.window) != 2 or not all(0 < size <= MAX_WINDOW for size in self.window):
+            raise UsageError(f"window is the rows and the columns, each from 1 to {MAX_WINDOW}")
         _check_timeout(self.timeout)
 
     @property
     def may_use_console(self) -> bool:
-        return self.bare and not self.local
+        return self.bare and not self.local and not self.terminal
 
 
 @frozen(kw_only=True)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from mowse import MowseError, NotAttached, UsageError
 
-from ..system.paths import sessions_dir
+from ..system.paths import session_folders
 from ..system.unix import connect_at, is_live
 from . import wire
 
@@ -41,7 +41,8 @@ def find_session(name: str | None = None) -> Path:
         return Path(name)
     if not name and (chosen := os.environ.get("MOWSE_CONTROL")):
         return Path(chosen)
-    live = sorted(path for path in sessions_dir().glob("*.sock") if is_live(path))
+    listed = (path for folder in session_folders()[::-1] for path in folder.glob("*.sock"))
+    live = sorted({path.stem: path for path in listed if is_live(path)}.values())
     names = ", ".join(path.stem for path in live)
     matching = [path for path in live if name in (None, path.stem)]
     if len(matching) > 1:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import itertools
 import os
 import re
 import socket
@@ -13,14 +12,15 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
-from mowse import AlreadyActive, Call, Line, MowseError, UsageError
+from mowse import Call, Line, MowseError, UsageError
 
 from ..client import wire
 from ..client.asynchronous import FramedSocket
 from ..system.files import locked_folder
-from ..system.paths import sessions_dir
+from ..system.paths import session_folders
 from ..system.timeouts import within
 from ..system.unix import is_live, listen_at
+from .listing import Listing
 
 Perform = Callable[[str, Call], Awaitable[Any]]
 
@@ -69,57 +69,37 @@ class ControlServer:
     def __init__(
         self, perform: Perform, name: str | None, usual: str, use_environment: bool
     ) -> None:
-        self._perform, self._usual = perform, usual
+        self._perform = perform
         self._tasks: set[asyncio.Task[None]] = set()
         self._server: asyncio.AbstractServer | None = None
-        self._made: list[Path] = []
-        with locked_folder(sessions_dir()):  # two that start together would take one name
-            self._claim(name, use_environment)
-
-    def _claim(self, name: str | None, use_environment: bool) -> None:
-        self.name, listed = self._choose(name)
         chosen = os.environ.get("MOWSE_CONTROL") if use_environment else None
-        self.path = Path(chosen).absolute() if chosen and not is_live(Path(chosen)) else listed
-        self._socket = self._bind()
-        if self.path != listed:
-            listed.unlink(missing_ok=True)
-            with contextlib.suppress(FileExistsError):
-                listed.symlink_to(self.path)
-                self._made.append(listed)
-
-    def _choose(self, name: str | None) -> tuple[str, Path]:
-        folder = sessions_dir()
-        if name:
-            if not re.fullmatch(r"\w[\w.+-]{0,39}", name):
-                raise UsageError(f"{name!r} cannot name a session: use letters, digits, . and -")
-            if is_live(folder / f"{name}.sock"):
-                raise AlreadyActive(f"a session named {name} is running: choose another name")
-            return name, folder / f"{name}.sock"
-        names = (f"{self._usual}-{n}" if n > 1 else self._usual for n in itertools.count(1))
-        name = next(name for name in names if not is_live(folder / f"{name}.sock"))
-        return name, folder / f"{name}.sock"
+        with locked_folder(session_folders()[0]):  # two that start together would take one name
+            self._listing = Listing(name, usual)
+            self.name, self.path = self._listing.name, self._listing.home
+            if chosen and not is_live(Path(chosen)):
+                self.path = Path(chosen).absolute()
+            self._socket = self._bind()
+            self._listing.add(self.path)
 
     def _bind(self) -> socket.socket:
         try:
-            if self.path.parent == sessions_dir():  # it may be a dead session's link
+            if self.path.parent in session_folders():  # it may be a dead session's link
                 self.path.unlink(missing_ok=True)
             elif os.path.lexists(self.path) and not stat.S_ISSOCK(self.path.lstat().st_mode):
                 raise UsageError(f"{self.path} is not a socket: point MOWSE_CONTROL elsewhere")
-            sock = listen_at(self.path)
+            return listen_at(self.path)
         except OSError as error:
             raise MowseError(
                 f"cannot make the control socket {self.path} ({error.strerror or error}): "
                 "set MOWSE_CONTROL to a path in a writable folder"
             ) from None
-        self._made.append(self.path)
-        return sock
 
     async def start(self) -> None:
         self._server = await asyncio.start_server(self._accept, sock=self._socket)
 
     async def close(self) -> None:
-        for path in self._made:
-            path.unlink(missing_ok=True)
+        self._listing.remove()
+        self.path.unlink(missing_ok=True)
         (self._server or self._socket).close()
         if self._tasks:  # let the last results, such as that of `detach`, get out
             await asyncio.wait(self._tasks, timeout=0.5)

@@ -23,7 +23,17 @@ def state_dir() -> Path:
     raise MowseError(f"cannot write in {base} or {spare}: set XDG_STATE_HOME to a writable folder")
 
 
-def sessions_dir() -> Path:
-    folder = state_dir() / "sessions"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    return folder
+def session_folders() -> list[Path]:
+    """Where sessions are listed. Sockets are made in the first.
+
+    `$XDG_RUNTIME_DIR` is this machine's own. The state folder may be shared with others, but it is
+    where version 0.1 looks, and a command that lacks the variable, as under cron.
+    """
+    folders = [state_dir() / "sessions"]
+    folders[0].mkdir(mode=0o700, exist_ok=True)
+    runtime = Path(os.environ.get("XDG_RUNTIME_DIR", ""))
+    with contextlib.suppress(OSError):
+        if runtime.is_absolute() and runtime.stat().st_uid == os.getuid():  # su keeps another's
+            (runtime / "mowse").mkdir(mode=0o700, exist_ok=True)
+            folders.insert(0, runtime / "mowse")
+    return folders

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .pipes import FdPipe
-from .terminals import end_process
+from .terminals import end_process, start_on_pty
 
 INHERITED = (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP, signal.SIGTERM)
 LEAST_CAPACITY = 8 << 10  # two pages, so that the child can write while we read
@@ -80,6 +80,14 @@ async def spawn_piped(
         for fd in theirs:
             os.close(fd)
     return process, ours
+
+
+async def spawn_with_terminal(
+    argv: Sequence[bytes], *, cwd: Path, env: Mapping[bytes, bytes], size: tuple[int, int]
+) -> tuple[asyncio.subprocess.Process, list[ProcessPipe]]:
+    """As `spawn_piped`, on a new terminal. The two pipes are its keyboard and its screen."""
+    process, master = await start_on_pty(argv, env, cwd, size, raw=False)
+    return process, [ProcessPipe(os.dup(master)), ProcessPipe(master)]
 
 
 async def run_unattended(command: str, cwd: Path, env: Mapping[str, str]) -> bool:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import select
+import termios
+import tty
+from collections.abc import Iterator
 
 
 def read_blocking(fd: int, size: int) -> bytes:
@@ -23,3 +27,15 @@ def write_blocking(fd: int, data: bytes | memoryview) -> None:
             rest = rest[os.write(fd, rest) :]
         except BlockingIOError:
             select.select([], [fd], [])
+
+
+@contextlib.contextmanager
+def raw_keyboard() -> Iterator[None]:
+    """Have standard input, a terminal, give each key as it is, with no echo and no signals."""
+    saved = termios.tcgetattr(0)
+    tty.setraw(0, termios.TCSADRAIN)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(termios.error):  # it may have hung up
+            termios.tcsetattr(0, termios.TCSADRAIN, saved)

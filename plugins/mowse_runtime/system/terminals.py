@@ -110,6 +110,19 @@ async def spawn_on_pty(
     raw: bool = False,
 ) -> tuple[asyncio.subprocess.Process, int]:
     """Start a program as the leader of a new terminal. Returns it and the pty's master."""
+    try:
+        return await start_on_pty(argv, env, cwd, size, raw)
+    except OSError as error:
+        raise LineError(f"cannot run {argv[0]} ({error.strerror}): check its name") from None
+
+
+async def start_on_pty(
+    argv: Sequence[str | bytes],
+    env: Mapping[str, str] | Mapping[bytes, bytes] | None,
+    cwd: Path | None,
+    size: tuple[int, int],
+    raw: bool,
+) -> tuple[asyncio.subprocess.Process, int]:
     master, slave = os.openpty()
     try:
         set_window_size(master, *size)
@@ -129,10 +142,8 @@ async def spawn_on_pty(
             start_new_session=True,
             preexec_fn=take_terminal,
         )
-    except BaseException as error:
+    except BaseException:
         os.close(master)
-        if isinstance(error, OSError):
-            raise LineError(f"cannot run {argv[0]} ({error.strerror}): check its name") from None
         raise
     finally:
         os.close(slave)
