@@ -231,8 +231,8 @@ async def test_version_1_is_still_spoken(linked):
     async with linked() as pair:
         answer = await ask(pair.workstation, SAMPLE["request"], data=SAMPLE["input"].encode())
         assert answer == bytes.fromhex(SAMPLE["answer"])
-        with pytest.raises(Refused, match="version 1"):
-            await ask(pair.workstation, SAMPLE["request"], "02" + SAMPLE["header"][2:])
+        with pytest.raises(Refused, match="another version"):
+            await ask(pair.workstation, SAMPLE["request"], "03" + SAMPLE["header"][2:])
 
 
 @real_time
