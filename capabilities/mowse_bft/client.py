@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
-from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
-from mowse import MowseError, Stream
+from mowse import MowseError
 from mowse_runtime.files import (
     DIGEST_SIZE,
     SMALL_FILE,
@@ -26,136 +24,15 @@ from mowse_runtime.files import (
     Writing,
 )
 
-from . import filewire
-from .filewire import HASH_SIZE, MAX_ITEMS, MAX_REQUEST, Record, out_of_turn, put
-from .records import Feature, Fields, damaged, ended_early, numbers, read_some
+from . import encoding, filewire
+from .answers import Answer, Contents, Requests
+from .encoding import MAX_ITEMS
+from .filewire import MAX_REQUEST, Record, out_of_turn, put
+from .records import Feature, Fields, damaged, numbers
 
 A = TypeVar("A")
 T = TypeVar("T")
-MAX_ANSWER = 128 << 20  # the listing of a folder with some millions of entries
 BLIND_STEP = 2048  # sent at a time until a blind order is accepted, so that little is wasted
-
-
-class Answer(Generic[T]):
-    """What is owed for one request. Its `result` is an OSError if the request failed."""
-
-    def __init__(self, parse: Callable[[bytes], T]) -> None:
-        self._parse, self._body = parse, bytearray()
-        self.result: asyncio.Future[T | OSError] = asyncio.get_running_loop().create_future()
-        self.result.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-    async def take(self, kind: Record, body: bytes) -> None:
-        if kind is Record.FAILED:
-            self._end(filewire.read_error(Fields(body)) or damaged("a failure has no reason"))
-        elif kind not in (Record.MORE, Record.DONE) or len(self._body) > MAX_ANSWER:
-            raise out_of_turn(kind)
-        else:
-            self._body += body
-            if kind is Record.DONE:
-                self._end(self._parse(bytes(self._body)))
-
-    def _end(self, result: T | OSError | MowseError) -> None:
-        if isinstance(result, MowseError):
-            raise result
-        if not self.result.done():
-            self.result.set_result(result)
-
-    def fail(self, error: MowseError) -> None:
-        if not self.result.done():
-            self.result.set_exception(error)
-
-    async def value(self) -> T:
-        if isinstance(result := await asyncio.shield(self.result), OSError):
-            raise result
-        return result
-
-
-class Contents(Answer[bytes]):
-    """The answer to READ: what the file is, its pieces, and its hash."""
-
-    def __init__(self) -> None:
-        super().__init__(lambda body: Fields(body).take(HASH_SIZE))
-        self.info = Answer(lambda body: filewire.read_info(Fields(body)))
-        self.pieces: deque[Piece] = deque()
-        self.wanted = True
-        self._changed = asyncio.Event()
-        self.result.add_done_callback(lambda _: self.stir())
-
-    def stir(self) -> None:
-        self._changed.set()
-        self._changed = asyncio.Event()
-
-    async def until(self, condition: Callable[[], object]) -> None:
-        while not condition():
-            await self._changed.wait()
-
-    async def take(self, kind: Record, body: bytes) -> None:
-        begun = self.info.result.done()
-        if kind in (Record.MORE, Record.FAILED) and not begun:
-            await self.info.take(Record.DONE if kind is Record.MORE else kind, body)
-        elif not begun or kind is Record.MORE:
-            raise out_of_turn(kind)
-        if kind in (Record.DATA, Record.COPY):
-            self.pieces.append(body if kind is Record.DATA else filewire.decode_reuse(kind, body))
-            self.stir()
-            await self.until(lambda: not (self.wanted and self.pieces))
-            self.pieces.clear()
-        elif kind is not Record.MORE:
-            await super().take(kind, body)
-
-    def fail(self, error: MowseError) -> None:
-        self.info.fail(error)
-        super().fail(error)
-
-
-class Requests:
-    """Sends requests, and hands each answer to the one that it is owed to."""
-
-    def __init__(self, stream: Stream) -> None:
-        self.stream = stream
-        self._owed: deque[Answer[Any]] = deque()
-        self._error: MowseError | None = None
-        self.on_broken: Callable[[OSError], None] = lambda error: None
-
-    def ask(self, kind: Record, body: bytes, answer: Answer[T]) -> Answer[T]:
-        self.check()
-        put(self.stream, kind, body)
-        self._owed.append(answer)
-        return answer
-
-    def check(self) -> None:
-        if self._error:
-            raise self._error
-
-    async def answered(self) -> None:
-        """Wait for the answers that nobody needs, so that nothing is still going on there."""
-        if self._owed:
-            await asyncio.wait([self._owed[-1].result])
-
-    async def listen(self) -> None:
-        try:
-            while head := await filewire.next_head(self.stream):
-                await self._record(*head)
-            raise ended_early()
-        except MowseError as error:
-            self._error = error
-            for answer in self._owed:
-                answer.fail(error)
-
-    async def _record(self, kind: Record, size: int) -> None:
-        if kind is Record.BROKEN:
-            error = filewire.read_error(Fields(await self.stream.read_exactly(size)))
-            self.on_broken(error or OSError())
-        elif not self._owed:
-            raise out_of_turn(kind)
-        elif kind is Record.DATA:
-            while size:
-                size -= len(data := await read_some(self.stream, size))
-                await self._owed[0].take(kind, data)
-        else:
-            await self._owed[0].take(kind, await self.stream.read_exactly(size))
-            if kind in (Record.DONE, Record.FAILED):
-                self._owed.popleft()
 
 
 class RemoteReading(Reading):
@@ -169,8 +46,8 @@ class RemoteReading(Reading):
         self._room: int | None = None
         requests.check()
         if order.basis:
-            put(requests.stream, Record.BASIS, filewire.encode_signature(order.basis))
-        body = numbers(token, order.in_place, order.offset) + filewire.encode_path(order.path)
+            put(requests.stream, Record.BASIS, encoding.encode_signature(order.basis))
+        body = numbers(token, order.in_place, order.offset) + encoding.encode_path(order.path)
         requests.ask(Record.READ, body, self._contents)
 
     async def open(self) -> FileInfo:
@@ -227,7 +104,7 @@ class RemoteWriting(Writing):
         self._broken = error
 
     async def open(self) -> None:
-        self._requests.ask(Record.CREATE, filewire.encode_create(self._order), self._created)
+        self._requests.ask(Record.CREATE, encoding.encode_create(self._order), self._created)
         self._current = True
 
     async def write(self, pieces: list[Piece]) -> None:
@@ -255,7 +132,7 @@ class RemoteWriting(Writing):
 
     def finish(self, mode: int | None, mtime: int | None, digest: bytes) -> Awaitable[None]:
         self._current = False
-        body = filewire.encode_stamp(mode, mtime) + digest
+        body = encoding.encode_stamp(mode, mtime) + digest
         return _Later(self._requests.ask(Record.CLOSE, body, Answer(lambda body: None)).value)
 
     async def abandon(self, keep: bool) -> None:
@@ -290,11 +167,11 @@ def _grouped(
 
 
 def _paths(paths: Sequence[FilePath]) -> bytes:
-    return b"".join(map(filewire.encode_path, paths))
+    return b"".join(map(encoding.encode_path, paths))
 
 
 def _spans(spans: Sequence[Span]) -> bytes:
-    return b"".join(map(filewire.encode_span, spans))
+    return b"".join(map(encoding.encode_span, spans))
 
 
 class RemoteFiles(Files):
@@ -324,8 +201,8 @@ class RemoteFiles(Files):
     ) -> Awaitable[Sequence[T | OSError]]:
         def ask(count: int, request: bytes) -> Answer[Sequence[T | OSError]]:
             def parse(body: bytes) -> Sequence[T | OSError]:
-                fields = Fields(filewire.unsealed(body) if kind is Record.GET else body)
-                return [filewire.read_error(fields) or read(fields) for _ in range(count)]
+                fields = Fields(encoding.unsealed(body) if kind is Record.GET else body)
+                return [encoding.read_error(fields) or read(fields) for _ in range(count)]
 
             return self._requests.ask(kind, request, Answer(parse))
 
@@ -339,13 +216,13 @@ class RemoteFiles(Files):
         return _Later(results)
 
     async def look(self, paths: Sequence[FilePath]) -> Sequence[FileInfo | OSError]:
-        return await self._each(Record.LOOK, paths, _paths, filewire.read_look)
+        return await self._each(Record.LOOK, paths, _paths, encoding.read_look)
 
     async def list(self, folders: Sequence[FilePath]) -> Sequence[dict[str, FileInfo] | OSError]:
         def parse(body: bytes) -> dict[str, FileInfo]:
-            return filewire.read_listing(Fields(body))
+            return encoding.read_listing(Fields(body))
 
-        paths = map(filewire.encode_path, folders)
+        paths = map(encoding.encode_path, folders)
         answers = [self._requests.ask(Record.LIST, path, Answer(parse)) for path in paths]
         return [await answer.result for answer in answers]
 
@@ -356,7 +233,7 @@ class RemoteFiles(Files):
         return RemoteWriting(self._requests, order)
 
     def apply(self, changes: Sequence[Change]) -> Awaitable[Sequence[OSError | None]]:
-        return self._each(Record.APPLY, changes, filewire.encode_changes, lambda fields: None)
+        return self._each(Record.APPLY, changes, encoding.encode_changes, lambda fields: None)
 
     async def digest(self, spans: Sequence[Span], algorithm: str) -> Sequence[bytes | OSError]:
         return await self._each(
@@ -366,11 +243,11 @@ class RemoteFiles(Files):
     async def signature(self, path: FilePath) -> Signature | None:
         if not self.features & Feature.SIGN:
             return None
-        answer = Answer(lambda body: filewire.read_signature(Fields(body)))
-        found = await self._requests.ask(Record.SIGN, filewire.encode_path(path), answer).result
+        answer = Answer(lambda body: encoding.read_signature(Fields(body)))
+        found = await self._requests.ask(Record.SIGN, encoding.encode_path(path), answer).result
         return None if isinstance(found, OSError) else found
 
     async def read_small(
         self, paths: Sequence[FilePath]
     ) -> Sequence[tuple[FileInfo, bytes] | OSError]:
-        return await self._each(Record.GET, paths, _paths, filewire.read_contents)
+        return await self._each(Record.GET, paths, _paths, encoding.read_contents)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from enum import IntFlag
 
 from mowse import CopyTask, Refused, Stream, UsageError
-from mowse_runtime.files import CopyOrder, Tally, order_of, settle
+from mowse_runtime.files import CopyOrder, Tally, order_of, repeating
 
-from .filewire import MAX_REASON, Record, put
+from .encoding import MAX_REASON
+from .filewire import Record, put
 from .records import VERSION, Fields, damaged, numbers, other_version, texts
 
 PROGRESS_EVERY = 1.0  # seconds; each report takes a little of the line
@@ -55,20 +55,14 @@ def _text(text: str) -> bytes:
 async def telling(stream: Stream, tally: Tally) -> AsyncIterator[None]:
     """Keep the host's command informed, and give it the result."""
 
-    async def tick() -> None:
-        while True:
-            await asyncio.sleep(PROGRESS_EVERY)
-            if tally.path:
-                counts = numbers(tally.done, max(tally.done, tally.total))
-                put(stream, Record.PROGRESS, counts + _text(tally.path))
-                await stream.drain()
+    async def report() -> None:
+        if tally.path:
+            counts = numbers(tally.done, max(tally.done, tally.total))
+            put(stream, Record.PROGRESS, counts + _text(tally.path))
+            await stream.drain()
 
-    ticking = asyncio.ensure_future(tick())
-    try:
+    async with repeating(PROGRESS_EVERY, report):
         yield
-    finally:
-        ticking.cancel()
-        await settle(ticking)
     for note in (*tally.notes, *tally.problems[1:]):
         put(stream, Record.NOTE, _text(note))
     counts = numbers(tally.files, tally.bytes, tally.skipped)

@@ -7,7 +7,7 @@ import contextlib
 import itertools
 from collections.abc import AsyncIterator, Callable
 
-from mowse_runtime.files import Tally, settle
+from mowse_runtime.files import Tally, repeating
 
 from .units import Speed
 
@@ -23,21 +23,17 @@ class ProgressLines:
         key, clock = f"bft {next(self._keys)}", asyncio.get_running_loop().time
         verb, speed, shown = "sending" if sending else "receiving", Speed(), ""
 
-        async def tick() -> None:
+        async def show() -> None:
             nonlocal shown
-            while True:
-                await asyncio.sleep(SHOW_EVERY)
-                if tally.path:
-                    speed.note(clock(), tally.done)
-                    name = tally.path.rpartition("/")[2]
-                    if (text := f"{verb} {name} {speed.summary(tally.done, tally.total)}") != shown:
-                        self._publish(key, shown := text)
+            if tally.path:
+                speed.note(clock(), tally.done)
+                name = tally.path.rpartition("/")[2]
+                if (text := f"{verb} {name} {speed.summary(tally.done, tally.total)}") != shown:
+                    self._publish(key, shown := text)
 
-        ticking = asyncio.ensure_future(tick())
         try:
-            yield
+            async with repeating(SHOW_EVERY, show):
+                yield
         finally:
-            ticking.cancel()
             if shown:
                 self._publish(key, "")
-            await settle(ticking)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import os
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 from mowse import Refused, Stream, StreamClosed, StreamDamaged, decode_varint, encode_varint
-from mowse_runtime.files import MAX_PATH, settle
+from mowse_runtime.files import MAX_PATH, repeating
 
 VERSION = 2
 MAX_RECORD = 1 << 20
@@ -151,20 +150,13 @@ def ended_early() -> StreamClosed:
     return StreamClosed("the other side ended the transfer early")
 
 
-@contextlib.asynccontextmanager
-async def pulsing(stream: Stream, pulse: Callable[[], None], lossy: bool) -> AsyncIterator[None]:
+def pulsing(
+    stream: Stream, pulse: Callable[[], None], lossy: bool
+) -> contextlib.AbstractAsyncContextManager[None]:
     """The classic link can lose a stream's last bytes unnoticed. More bytes show the loss."""
 
-    async def repeat() -> None:
-        while True:
-            await asyncio.sleep(PULSE_EVERY)
-            if not stream.unsent:
-                pulse()
+    async def step() -> None:
+        if not stream.unsent:
+            pulse()
 
-    task = asyncio.ensure_future(repeat()) if lossy else None
-    try:
-        yield
-    finally:
-        if task:
-            task.cancel()
-            await settle(task)
+    return repeating(PULSE_EVERY, step) if lossy else contextlib.nullcontext()

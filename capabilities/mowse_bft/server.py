@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
 from mowse import Refused, Stream
-from mowse_runtime import within
 from mowse_runtime.files import (
     Action,
     Change,
@@ -27,64 +25,16 @@ from mowse_runtime.files import (
     pour,
 )
 
-from . import filewire
+from . import encoding, filewire
 from .consent import Consent, not_asked
-from .filewire import HASH_SIZE, Record, out_of_turn, put
+from .encoding import HASH_SIZE
+from .filewire import Record, out_of_turn, put
 from .records import MAX_RECORD, Fields, damaged, numbers, read_some, texts
+from .underway import Outflow, UnderWay
 
 A = TypeVar("A")
 T = TypeVar("T")
 SIGNATURES_KEPT = 16  # more than a commander asks for ahead of the file that it is sending
-OTHER_WRITER_TIMEOUT = 10.0  # seconds; far more than the link keeps queued
-
-
-class _Outflow(Writing):
-    """Where the pieces of a READ go."""
-
-    def __init__(self, stream: Stream) -> None:
-        self._stream, self.stopped = stream, False
-
-    @property
-    def unsent(self) -> int:
-        return self._stream.unsent
-
-    async def open(self) -> None:
-        self.opened = True
-
-    async def write(self, pieces: list[Piece]) -> None:
-        if self.stopped:
-            raise file_error("it was stopped")
-        await filewire.send_pieces(self._stream, pieces)
-
-    async def finish(self, mode: int | None, mtime: int | None, digest: bytes) -> None:
-        put(self._stream, Record.DONE, digest)
-
-    async def abandon(self, keep: bool) -> None:
-        self.stopped = True
-
-
-class UnderWay:
-    """What the servers of all streams are reading and writing."""
-
-    def __init__(self) -> None:
-        self.outflows: dict[int, _Outflow] = {}  # by token
-        self.writers: dict[object, tuple[str, asyncio.Event]] = {}  # the path, and its end
-
-    def stop(self, token: int) -> None:
-        if outflow := self.outflows.get(token):
-            outflow.stopped = True
-
-    async def wait_for_others(self, server: object, paths: Sequence[FilePath]) -> None:
-        """A cancelled stream's last bytes may still be arriving when the copy is repeated."""
-        names = set(map(str, paths))
-        for writer, (path, ended) in list(self.writers.items()):
-            if writer is not server and path in names:
-                with contextlib.suppress(asyncio.TimeoutError):
-                    await within(ended.wait(), OTHER_WRITER_TIMEOUT)
-
-    def end_writing(self, server: object) -> None:
-        if server in self.writers:
-            self.writers.pop(server)[1].set()
 
 
 class Server:
@@ -141,7 +91,7 @@ class Server:
         try:
             await self.handlers[kind](await self._stream.read_exactly(size))
         except OSError as error:
-            put(self._stream, Record.FAILED, filewire.encode_error(error))
+            put(self._stream, Record.FAILED, encoding.encode_error(error))
         await self._stream.drain()
 
     def _answer(self, body: bytes) -> None:
@@ -169,7 +119,7 @@ class Server:
                 refusals.append(error)
         done = iter(await work(allowed))
         return b"".join(
-            filewire.encode_error(it) if isinstance(it, OSError) else numbers(0) + encode(it)
+            encoding.encode_error(it) if isinstance(it, OSError) else numbers(0) + encode(it)
             for it in (refusal or next(done) for refusal in refusals)
         )
 
@@ -185,12 +135,12 @@ class Server:
 
         self._answer(
             await self._each(
-                filewire.decode_items(body, filewire.read_path), check, look, filewire.encode_look
+                encoding.decode_items(body, encoding.read_path), check, look, encoding.encode_look
             )
         )
 
     async def _list(self, body: bytes) -> None:
-        path, only_matches = filewire.read_path(Fields(body)), False
+        path, only_matches = encoding.read_path(Fields(body)), False
         try:
             if not self._consent.may_list:
                 raise not_asked()
@@ -203,7 +153,7 @@ class Server:
             raise listing
         self._answer(
             b"".join(
-                texts([name]) + filewire.encode_info(info)
+                texts([name]) + encoding.encode_info(info)
                 for name, info in listing.items()
                 if not only_matches or self._consent.matches(path.named, name)
             )
@@ -223,16 +173,16 @@ class Server:
             return self._files.digest(spans, "sha256")
 
         self._answer(
-            await self._each(filewire.decode_items(body, filewire.read_span), check, work, bytes)
+            await self._each(encoding.decode_items(body, encoding.read_span), check, work, bytes)
         )
 
     async def _sign(self, body: bytes) -> None:
-        await self._consent.inspect(path := filewire.read_path(Fields(body)))
+        await self._consent.inspect(path := encoding.read_path(Fields(body)))
         if not (signature := await self._files.signature(path)):
             raise file_error("it cannot be read")
         if not self._consent.may_read_all:
             self._signed.append((path, signature.ends))
-        self._answer(filewire.encode_signature(signature))
+        self._answer(encoding.encode_signature(signature))
 
     # Reading
 
@@ -241,32 +191,32 @@ class Server:
             self._consent.check(path, writing=False)
             self._tally.path = str(path)
 
-        work, encode = self._files.read_small, filewire.encode_contents
+        work, encode = self._files.read_small, encoding.encode_contents
         results = await self._each(
-            filewire.decode_items(body, filewire.read_path), check, work, encode
+            encoding.decode_items(body, encoding.read_path), check, work, encode
         )
         self._tally.done += len(results)
-        self._answer(filewire.sealed(results))
+        self._answer(encoding.sealed(results))
 
     async def _take_basis(self, body: bytes) -> None:
-        self._basis = filewire.read_signature(Fields(body))
+        self._basis = encoding.read_signature(Fields(body))
 
     async def _read(self, body: bytes) -> None:
         fields, tally = Fields(body), self._tally
         token, in_place, offset = fields.number(), bool(fields.number(1)), fields.number()
-        order = ReadOrder(filewire.read_path(fields), offset, self._basis, in_place)
+        order = ReadOrder(encoding.read_path(fields), offset, self._basis, in_place)
         self._basis = None
         self._consent.check(order.path, writing=False, in_place=in_place)
 
         def progress(count: int) -> None:
             tally.done = offset + count
 
-        reading, outflow = self._files.reading(order), _Outflow(self._stream)
+        reading, outflow = self._files.reading(order), Outflow(self._stream)
         self._under_way.outflows[token] = outflow
         try:
             info = await reading.open()
             tally.path, tally.done, tally.total = str(order.path), offset, info.size
-            put(self._stream, Record.MORE, filewire.encode_info(info))
+            put(self._stream, Record.MORE, encoding.encode_info(info))
             await pour(reading, outflow, progress)
             await outflow.finish(None, None, reading.digest)
         finally:
@@ -282,13 +232,13 @@ class Server:
                 self._tally.path = str(change.path)
                 self._tally.done += len(change.data)
 
-        changes, apply = filewire.decode_changes(body), self._files.apply
+        changes, apply = encoding.decode_changes(body), self._files.apply
         self._answer(await self._each(changes, check, apply, lambda _: b""))
 
     async def _create(self, body: bytes) -> None:
         if self._writing or self._failure:
             raise out_of_turn(Record.CREATE)
-        order, tally = filewire.decode_create(body), self._tally
+        order, tally = encoding.decode_create(body), self._tally
         try:
             for path in filter(None, (order.path, order.otherwise)):
                 self._consent.check(path, writing=True, in_place=order.in_place)
@@ -302,8 +252,8 @@ class Server:
             raise
         self._cuts = {at for path, ends in self._signed if path == order.path for at in ends}
         tally.path, tally.done, tally.total = str(order.path), order.offset, order.size
-        path = order.otherwise if self._writing.went_otherwise else order.path
-        self._under_way.writers[self] = str(path), asyncio.Event()
+        taken = order.otherwise if self._writing.went_otherwise else order.path
+        self._under_way.writers[self] = str(taken), asyncio.Event()
         self._answer(numbers(self._writing.went_otherwise))
 
     async def _write(self, piece: Piece) -> None:
@@ -321,11 +271,11 @@ class Server:
         except OSError as error:
             await self._abandon()
             self._failure = error
-            put(self._stream, Record.BROKEN, filewire.encode_error(error))
+            put(self._stream, Record.BROKEN, encoding.encode_error(error))
 
     async def _close(self, body: bytes) -> None:
         fields = Fields(body)
-        (mode, mtime), digest = filewire.read_stamp(fields), fields.take(HASH_SIZE)
+        (mode, mtime), digest = encoding.read_stamp(fields), fields.take(HASH_SIZE)
         if not (self._writing or self._failure):
             raise out_of_turn(Record.CLOSE)
         try:

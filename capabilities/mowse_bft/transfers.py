@@ -22,14 +22,16 @@ from mowse_runtime.files import (
 )
 
 from . import delegation, filewire
-from .client import RemoteFiles, Requests
+from .answers import Requests
+from .client import RemoteFiles
 from .consent import Consent
 from .filewire import Intent, Record, Scope, put
 from .jobs import Claim, Job
 from .peer import Peer
 from .progress import ProgressLines
 from .records import MAX_RECORD, BftMinor, Feature, Fields, damaged, numbers, pulsing
-from .server import Server, UnderWay
+from .server import Server
+from .underway import UnderWay
 from .workplace import Workplace
 
 AT_ONCE = 8  # transfers started by each side; more wait their turn

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from mowse import PeerError
-from mowse_bft import control, delegation, filewire, jobs
+from mowse_bft import control, delegation, encoding, filewire, jobs
 from mowse_bft.classic import fields, paths
 from mowse_bft.records import Fields, Hello
 from mowse_bft.version1 import delta, wire
@@ -51,20 +51,20 @@ def signature(data):
 
 
 def placed_signature(data):
-    Matcher(filewire.read_signature(Fields(data)), in_place=True).feed(data, True)
+    Matcher(encoding.read_signature(Fields(data)), in_place=True).feed(data, True)
 
 
 def change(data):
-    found = filewire.decode_changes(filewire.sealed(b"\1" + data))[0]
+    found = encoding.decode_changes(encoding.sealed(b"\1" + data))[0]
     assert os.path.normpath(os.path.join("/root", found.path.below, "x")).startswith("/root/")
     assert (found.mode or 0) <= 0o777
-    assert filewire.decode_changes(filewire.encode_changes([found])) == [found]
+    assert encoding.decode_changes(encoding.encode_changes([found])) == [found]
 
 
 def listing(data):
-    for name, info in filewire.read_listing(Fields(data)).items():
+    for name, info in encoding.read_listing(Fields(data)).items():
         assert os.path.dirname(os.path.normpath(f"/root/{name}")) == "/root"
-        assert filewire.read_info(Fields(filewire.encode_info(info))) == info
+        assert encoding.read_info(Fields(encoding.encode_info(info))) == info
 
 
 def queue_file(data):
@@ -108,12 +108,12 @@ PARSERS = [
     (placed_signature, b"\x09\x80\x04" + bytes(6)),
     (
         change,
-        filewire.encode_changes([Change(Action.MAKE_FILE, FilePath("d", "a/b"), 0o644, 5, b"x")])[
+        encoding.encode_changes([Change(Action.MAKE_FILE, FilePath("d", "a/b"), 0o644, 5, b"x")])[
             1:-32
         ],
     ),
-    (listing, b"a\0" + filewire.encode_info(FileInfo(FileType.LINK, 0o777, -5, link="b"))),
-    (filewire.decode_create, filewire.encode_create(WriteOrder(FilePath("d", "a"), 9))),
+    (listing, b"a\0" + encoding.encode_info(FileInfo(FileType.LINK, 0o777, -5, link="b"))),
+    (encoding.decode_create, encoding.encode_create(WriteOrder(FilePath("d", "a"), 9))),
     (filewire.Intent.decode, b"\2\3d\0a\0"),
     (delegation.decode_command, b"\2\1/home\0a\0:d\0"),
 ]

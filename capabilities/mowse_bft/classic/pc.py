@@ -7,8 +7,7 @@ import contextlib
 import errno
 import ntpath
 import os
-import stat
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from typing import Any, Generic, TypeVar
 
 from mowse import (
@@ -24,13 +23,10 @@ from mowse import (
 from mowse_runtime import within
 from mowse_runtime.files import (
     Tally,
-    closing_fd,
     file_error,
     is_equal,
     is_star,
-    list_folder,
     reason_of,
-    stat_at,
 )
 
 from ..consent import brief
@@ -42,11 +38,12 @@ from ..workplace import Place, Workplace
 from . import fields
 from .fields import Op
 from .files import Inflow, Outflow
-from .paths import Drive, ShortNames, dos_matches, multics_entry, spelled
+from .paths import Drive, ShortNames, multics_entry, spelled
+from .searches import Searches
 from .wishes import Wish, Wishes
 
 F = TypeVar("F", Inflow, Outflow)
-MAX_WAITING = 256  # messages, and searches under way
+MAX_WAITING = 256  # messages
 SILENCE = 60.0  # after which `mowse cp` concludes that the host has dropped its request
 WISH_LIFE = 600.0  # of silence, after which the host must ask
 
@@ -79,7 +76,7 @@ class Pc:
         self._drive = Drive(settings.dos_folder, settings.dos_names)
         self._wishes = Wishes(self._drive, workplace.root)
         self._inbox: asyncio.Queue[Message] = asyncio.Queue(MAX_WAITING)
-        self._searches: dict[bytes, Iterator[bytes]] = {}  # by id and direction (B9)
+        self._searches = Searches(workplace, self._drive, self._wishes, calls.notify)
         self._in: _Transfer[Inflow] | None = None
         self._out: _Transfer[Outflow] | None = None
         self._clock = asyncio.get_running_loop().time
@@ -215,43 +212,11 @@ class Pc:
             await (self._end_in(reason) if storing else self._end_out(reason))
             self._send(Op.STORE if storing else Op.FETCH)
         elif minor == Op.EXPAND:
-            await self._expand(*fields.unpack_search(data))
+            self._send(Op.EXPANDED, await self._searches.answer(*fields.unpack_search(data)))
         elif minor == Op.SHUT_DOWN:
             self._calls.spawn(self._unload())
         else:
             self._calls.notify(f"BFT: Invalid minor capability.  {minor}")
-
-    async def _expand(self, step: bytes, raw: bytes, key: bytes) -> None:
-        if step == fields.FIRST:
-            path = os.fsdecode(raw)
-            wished = self._wishes.find(True, path)
-            found = [path if wished else self._drive.absolute(path)]
-            if not wished and is_star(ntpath.basename(path)):
-                try:
-                    relative = self._drive.relative(found[0])
-                    await self._workplace.node.permit(Right.READ, f"list {brief(relative)}")
-                    found = await self._disk(self._matching, relative)
-                except (OSError, NotPermitted) as error:
-                    self._calls.notify(f"BFT: cannot list {path}: {reason_of(error)}")
-                    found = []
-            if len(self._searches) >= MAX_WAITING:
-                self._searches.clear()
-            self._searches[key] = (it for it in map(os.fsencode, found) if _fits(it))
-        result = next(self._searches.get(key, iter(())), b"")
-        if not result:
-            self._searches.pop(key, None)
-        self._send(Op.EXPANDED, fields.pack(result) + key)
-
-    def _matching(self, relative: str) -> list[str]:
-        place = self._workplace.place(ours=False)
-        head, wild = os.path.split(spelled(place, relative))
-        with closing_fd(place.folder(head)) as folder:
-            return [
-                self._drive.shown(os.path.join(head, name))
-                for name in list_folder(folder)
-                if dos_matches(wild, name) and not name.startswith(".") and "\\" not in name
-                if (found := stat_at(folder, name)) and stat.S_ISREG(found.st_mode)
-            ]
 
     async def _resolve(self, sending: bool, path: str) -> tuple[Wish | None, str]:
         """What our user asked for goes ahead. The rest needs consent, and stays in the root."""
@@ -380,7 +345,3 @@ class Pc:
             else:
                 moving.tally.copied(moving.file.done)
             self._wishes.meet(moving.wish, moving.path)
-
-
-def _fits(path: bytes) -> bool:
-    return len(path) <= fields.MAX_PC_PATH and fields.END not in path

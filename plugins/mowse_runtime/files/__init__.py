@@ -83,7 +83,7 @@ if TYPE_CHECKING:
         reporting as reporting,
         with_timeout as with_timeout,
     )
-    from .worker import Crew as Crew, Worker as Worker, settle as settle
+    from .worker import Crew as Crew, Worker as Worker, repeating as repeating, settle as settle
 else:
     __getattr__ = lazy_exports(
         globals(),
@@ -105,6 +105,6 @@ else:
             "rules": "CopyOrder",
             "tally": "Tally",
             "tasks": "check_path near_files order_of own_path perform_copy reporting with_timeout",
-            "worker": "Crew Worker settle",
+            "worker": "Crew Worker repeating settle",
         },
     )

@@ -19,7 +19,7 @@ from .naming import MAX_SOURCES
 from .root import Root
 from .rules import CopyOrder
 from .tally import Tally
-from .worker import Worker, settle
+from .worker import Worker, repeating, settle
 
 T = TypeVar("T")
 PROGRESS_EVERY = 0.25  # seconds
@@ -79,18 +79,12 @@ def near_files(task: CopyTask, call: Call, node: Services, side: str) -> Files:
 async def reporting(call: Call, tally: Tally) -> AsyncIterator[None]:
     """Send the caller progress meanwhile, and then the notes. A failure is raised at the end."""
 
-    async def tick() -> None:
-        while True:
-            await asyncio.sleep(PROGRESS_EVERY)
-            if tally.path:
-                await call.send(tally.progress())
+    async def report() -> None:
+        if tally.path:
+            await call.send(tally.progress())
 
-    ticking = asyncio.ensure_future(tick())
-    try:
+    async with repeating(PROGRESS_EVERY, report):
         yield
-    finally:
-        ticking.cancel()
-        await settle(ticking)
     for note in (*tally.notes, *tally.problems[1:]):
         await call.send({"note": note})
     if tally.failed:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Awaitable, Callable, Generator
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable, Generator
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -51,6 +52,23 @@ async def settle(*tasks: asyncio.Future[Any] | None) -> None:
         await asyncio.wait([task])
         if not task.cancelled():
             task.exception()
+
+
+@contextlib.asynccontextmanager
+async def repeating(seconds: float, step: Callable[[], Awaitable[None]]) -> AsyncIterator[None]:
+    """Take a step at that interval for as long as the context lasts."""
+
+    async def repeat() -> None:
+        while True:
+            await asyncio.sleep(seconds)
+            await step()
+
+    task = asyncio.ensure_future(repeat())
+    try:
+        yield
+    finally:
+        task.cancel()
+        await settle(task)
 
 
 class Crew:

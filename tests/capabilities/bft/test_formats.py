@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from mowse import Refused
-from mowse_bft import control, filewire, jobs
+from mowse_bft import control, encoding, jobs
 from mowse_bft.records import Fields
 from mowse_bft.version1 import wire
 from mowse_runtime.files import Reuse, apply_equal, delta, star_matches
@@ -93,7 +93,7 @@ PIECES = st.lists(st.sampled_from([noise(3000, 1), noise(700, 2), bytes(5000), b
 def test_any_delta_rebuilds_the_new_version(old, new, step, in_place):
     old, new, signer = bytearray(b"".join(old)), b"".join(new), delta.Signer(0)
     signer.feed(bytes(old), True)
-    signature = filewire.read_signature(Fields(filewire.encode_signature(signer.signature)))
+    signature = encoding.read_signature(Fields(encoding.encode_signature(signer.signature)))
     matcher, made = delta.Matcher(signature, in_place), b""
     for start, end in pairwise([*range(0, len(new), step), len(new)]):
         for piece in matcher.feed(new[start:end], end == len(new)):

@@ -11,8 +11,9 @@ from mowse_bft.consent import Consent
 from mowse_bft.delegation import CommandFlag
 from mowse_bft.filewire import Intent, Record
 from mowse_bft.records import BftMinor, Fields, numbers, texts
-from mowse_bft.server import Server, UnderWay
+from mowse_bft.server import Server
 from mowse_bft.transfers import first_record
+from mowse_bft.underway import UnderWay
 from mowse_bft.workplace import Workplace
 from mowse_runtime.files import Tally, is_resumable
 from tests.capabilities.bft.kit import ALL, answering, joined, put

@@ -10,7 +10,8 @@ import pytest
 
 from mowse import Refused, ReplyTimeout, Stream, StreamDamaged
 from mowse_bft import filewire
-from mowse_bft.client import RemoteFiles, Requests
+from mowse_bft.answers import Requests
+from mowse_bft.client import RemoteFiles
 from mowse_bft.filewire import Intent, Record, Scope
 from mowse_bft.records import BftMinor
 from mowse_runtime.files import (
