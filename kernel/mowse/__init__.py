@@ -7,6 +7,7 @@ from .lazy import lazy_exports as lazy_exports
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .api.framing import Framing as Framing
     from .api.handlers import (
         minor as minor,
         offer as offer,
@@ -124,6 +125,7 @@ else:
             "api.handlers": "minor offer operation stream_minor",
             "api.tasks": "CopyTask ForwardTask Route RunTask StartHostTask Task",
             "kernel": "Capability Kernel",
+            "api.framing": "Framing",
             "api.line": "Line",
             "base.messages": "MAX_MESSAGE Address Message Minor System",
             "channels.modes": "Modes Window",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .node.console import BorrowedConsole as BorrowedConsole
     from .node.lines import listen_line as listen_line, open_line as open_line
     from .node.node import Node as Node
+    from .node.port import Port as Port
     from .node.requests import read_request as read_request
     from .node.screen import BOOT_TEXT as BOOT_TEXT, CONTROLS as CONTROLS, last_line as last_line
     from .node.trust import Trust as Trust
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         lock_file as lock_file,
         user_ids as user_ids,
     )
+    from .system.last_will import write_if_killed as write_if_killed
     from .system.paths import state_dir as state_dir
     from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
     from .system.processes import (
@@ -81,6 +83,8 @@ else:
             "node.screen": "BOOT_TEXT CONTROLS last_line",
             "node.trust": "Trust",
             "node.node": "Node",
+            "node.port": "Port",
+            "system.last_will": "write_if_killed",
             "system.paths": "state_dir",
             "system.pipes": "FdPipe StreamPipe",
             "config.registry": "Plugin Plugins",

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+from collections.abc import Callable
 
-from mowse import Line, LineError, Pipe, UsageError, printable
-from mowse_runtime import HostPort, SharedPort, within
+from mowse import Framing, Line, LineError, Pipe, UsageError, printable
+from mowse_runtime import HostPort, SharedPort, within, write_if_killed
 
 from .address import endpoint, option
-from .comport import ComPort
+from .comport import ComPort, Order, framing_values, setting
 from .fnp import Fnp
-from .sockets import open_connection
+from .sockets import TcpPipe, open_connection
 from .telnet import Telnet
 
 TELNET_PORT = 23
@@ -19,6 +20,8 @@ BINARY_SECONDS = 1.0  # for a server that may never negotiate
 OPENING_SECONDS = 10.0  # for answers that we cannot do without
 BREAK_SECONDS = 0.25
 FAREWELL_SECONDS = 0.5
+ANSWER_SECONDS = 2.0  # for a change of settings
+BITS_PER_BYTE = 11  # enough for parity or a second stop bit
 SLICE = 16 << 10  # sent between looks at whether the server has suspended us
 MAX_REPLIES = 64 << 10
 MAX_EARLY = 1 << 20
@@ -82,6 +85,13 @@ class TelnetPipe(Pipe, SharedPort):
         if self._queue:
             self._check()
 
+    @property
+    def unsent(self) -> int:
+        return len(self._queue)
+
+    async def drain(self) -> None:
+        await self._idle.wait()
+
     async def send_break(self) -> None:
         self._check()
         first, *rest = self._protocol.break_signals()
@@ -132,8 +142,77 @@ class TelnetPipe(Pipe, SharedPort):
                     self._idle.set()
 
 
+class ComPortPipe(TelnetPipe):
+    """Answers come among the data, so a change of settings needs a task to be reading."""
+
+    def __init__(self, socket: TcpPipe, protocol: ComPort) -> None:
+        super().__init__(socket, protocol)
+        self._port, self._fd = protocol, socket.fd
+        self._answered = asyncio.Event()
+        self._clock, self._empty_at = asyncio.get_running_loop().time, 0.0
+        self._revoke: Callable[[], None] | None = None
+
+    async def _receive(self) -> bytes | None:
+        data = await super()._receive()
+        if not self._port.awaited:
+            self._answered.set()
+        return data
+
+    async def write(self, data: bytes) -> None:
+        takes = len(data) * BITS_PER_BYTE / max(1, self._port.baud)
+        self._empty_at = max(self._empty_at, self._clock()) + takes
+        await super().write(data)
+
+    async def drain(self) -> None:
+        """The protocol cannot ask, so this waits as long as the bytes should take."""
+        await super().drain()
+        await asyncio.sleep(self._empty_at - self._clock())
+
+    async def _change(self, values: dict[Order, int]) -> None:
+        self._check()
+        self._port.change(values)
+        self._answered.clear()
+        self._post(b"")
+        try:
+            await within(self._answered.wait(), ANSWER_SECONDS)
+        except asyncio.TimeoutError:
+            self._port.awaited.clear()
+            raise LineError("the server did not confirm the change: check its port") from None
+
+    async def get_baud(self) -> int:
+        return self._port.baud
+
+    async def set_baud(self, baud: int) -> None:
+        self._empty_at = 0.0
+        await self._change({Order.BAUD: baud})
+
+    def guard_baud(self, baud: int | None) -> None:
+        if self._revoke:
+            self._revoke()
+        self._revoke = write_if_killed(self._fd, setting(Order.BAUD, baud)) if baud else None
+
+    async def get_framing(self) -> Framing:
+        return self._port.framing
+
+    async def set_framing(self, framing: Framing) -> None:
+        await self._change(framing_values(framing))
+
+    async def get_modem_lines(self) -> dict[str, bool]:
+        return dict(self._port.modem_lines)
+
+    async def set_modem_line(self, name: str, on: bool) -> None:
+        self._check()
+        self._port.switch(name, on)
+        self._post(b"")
+
+
 async def _open(line: Line, place: HostPort, protocol: Telnet, seconds: float) -> Pipe:
-    pipe = TelnetPipe(await open_connection(place), protocol)
+    socket = await open_connection(place)
+    pipe = (
+        ComPortPipe(socket, protocol)
+        if isinstance(protocol, ComPort)
+        else TelnetPipe(socket, protocol)
+    )
     pipe.server = place
     try:
         await pipe.negotiate(line.url, seconds)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import os
 
-from mowse import Line, LineError, Pipe
+from mowse import Line, LineError, Pipe, Unsupported
 from mowse_runtime import access_advice, open_serial
 
 
@@ -23,11 +24,23 @@ async def open_port(line: Line) -> Pipe:
         exclusive=True,
         inter_byte_timeout=0,  # gives VMIN 1; with 0, an idle read looks like the end of the line
     )
-    port.port, port.dtr, port.rts = path, line.dtr, line.rts
+    port.port = path
     try:
-        return open_serial(port, hangup=line.hangup)
+        pipe = open_serial(port, hangup=line.hangup)
     except (OSError, ValueError) as error:
         raise LineError(_explained(path, line, error)) from None
+    try:
+        # Opening has raised both, as the kernel always does. pyserial would drop DTR first.
+        with contextlib.suppress(Unsupported, LineError):  # not every port has them
+            await pipe.set_modem_lines(line.dtr, None if line.flow == "hard" else line.rts)
+        if not line.runs_at(got := await pipe.get_baud()):
+            raise LineError(
+                f"{path} refused --baud {line.baud}, and is at {got}: choose a speed that it has"
+            )
+    except BaseException:
+        await pipe.close()
+        raise
+    return pipe
 
 
 def _explained(path: str, line: Line, error: Exception) -> str:
@@ -39,9 +52,11 @@ def _explained(path: str, line: Line, error: Exception) -> str:
         return f"no permission to open {path}: {access_advice(path)}"
     if os.path.isfile(path):
         return f"{path} is a file, not a serial port: for a mailbox, write dn355:{path}"
+    if isinstance(error, OSError) and number == errno.EBUSY and error.filename:
+        return f"{path} is busy: close {error.strerror}, which holds {error.filename}"
     if number in (errno.EAGAIN, errno.EBUSY):
         return f"{path} is busy: close the program that has it (`fuser {path}` names it)"
     if number == errno.EISDIR or "ioctl for device" in str(error):
         return f"{path} is not a serial port: `mowse ports` lists those that there are"
-    frame = f"{line.baud} {line.data_bits}{line.parity[0].upper()}{line.stop_bits}"
+    frame = f"{line.baud} {line.framing}"
     return f"cannot set {path} to {frame} ({error}): check the device, or try other settings"

@@ -9,10 +9,12 @@ from attrs import field, frozen
 
 from ..base.errors import UsageError
 from ..base.messages import System
+from .framing import Framing
 from .settings import setting
 
 NODES = ("connect", "attach", "serve")
 MAX_BAUD = 1 << 31  # the system takes a speed as a signed 32-bit number
+BAUD_TOLERANCE = 0.03  # a driver may report the speed that its divisor really gives
 MAX_TIMEOUT = 1e9  # seconds; the event loop cannot wait much longer
 SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+_-]*):(?://)?")
 
@@ -82,6 +84,14 @@ class Line:
             raise UsageError(f"timeout is {self.timeout}: give a number of seconds")
         if any(not 0 <= byte <= 255 for byte in self.escape):
             raise UsageError("escape takes byte values, from 0 to 255")
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(self.data_bits, self.parity, self.stop_bits)
+
+    def runs_at(self, baud: int) -> bool:
+        """Whether a port that reports this speed is near enough to the one asked for."""
+        return abs(baud - self.baud) <= self.baud * BAUD_TOLERANCE
 
     @property
     def scheme(self) -> str:

@@ -14,10 +14,13 @@ if TYPE_CHECKING:
 
     from ..base.messages import System
     from .capability import BaseCapability
+    from .framing import Framing
     from .line import Line
 
 API_VERSION = 1
 """A plugin module states the version that it was written for as `MOWSE_API`."""
+
+NO_PORT = "this kind of line has no {}: that needs a serial port or rfc2217://"
 
 hookimpl = pluggy.HookimplMarker("mowse")
 hookspec = pluggy.HookspecMarker("mowse")
@@ -43,6 +46,62 @@ class Pipe(ABC):
 
     async def send_break(self) -> None:
         raise Unsupported("this kind of line cannot send a break")
+
+    # Line control, all optional. Plugins use it through `Node.port`, which checks each change.
+
+    async def get_baud(self) -> int:
+        """The speed that the port really has."""
+        raise Unsupported(NO_PORT.format("speed"))
+
+    async def set_baud(self, baud: int) -> None:
+        """Ask for a speed, at once. A driver may keep its old one without a word."""
+        raise Unsupported(NO_PORT.format("speed"))
+
+    def guard_baud(self, baud: int | None) -> None:
+        """Have the port return to this speed if the process is killed. None ends that."""
+        return
+
+    async def get_framing(self) -> Framing:
+        raise Unsupported(NO_PORT.format("data bits, parity or stop bits"))
+
+    async def set_framing(self, framing: Framing) -> None:
+        raise Unsupported(NO_PORT.format("data bits, parity or stop bits"))
+
+    async def get_modem_lines(self) -> dict[str, bool]:
+        """Those of DTR, RTS, CTS, DSR, DCD and RI that are known."""
+        raise Unsupported(NO_PORT.format("modem lines"))
+
+    async def set_modem_line(self, name: str, on: bool) -> None:
+        """`name` is "DTR" or "RTS"."""
+        raise Unsupported(NO_PORT.format("modem lines"))
+
+    async def set_modem_lines(self, dtr: bool | None = None, rts: bool | None = None) -> None:
+        """Never by way of RTS on with DTR off, which resets boards wired as the ESP32's are."""
+        changes = [("DTR", dtr), ("RTS", rts)]
+        for name, on in changes if rts else reversed(changes):
+            if on is not None:
+                await self.set_modem_line(name, on)
+
+    @property
+    def unsent(self) -> int:
+        """Bytes that were written and have not left, as far as is known."""
+        return 0
+
+    async def drain(self) -> None:
+        """Wait until what was written has left the port. Flow control may never allow that."""
+        return
+
+    def discard_output(self) -> None:
+        """Drop what was written and has not left, as far as can be."""
+        return
+
+    async def release(self) -> None:
+        """Let another program use the port, while keeping it open. Reads wait meanwhile."""
+        raise Unsupported("this kind of line cannot be lent")
+
+    async def reclaim(self) -> None:
+        """Take the port back after `release`, with its settings, discarding no input."""
+        raise Unsupported("this kind of line cannot be lent")
 
 
 class Listener(ABC):

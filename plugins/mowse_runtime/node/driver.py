@@ -28,6 +28,9 @@ class Driver:
         self._wanted, self._written = asyncio.Event(), asyncio.Event()
         self._reading = asyncio.Event()
         self._reading.set()
+        self.holds = 0  # while there are any, the kernel's output waits
+        self.filters: list[Callable[[bytes], bytes]] = []  # input passes through them
+        self.on_write: Callable[[int], None] = lambda _: None
 
     def step(self) -> None:
         if self.failure.done():
@@ -41,7 +44,7 @@ class Driver:
         kernel, now = self._kernel, self._loop.time()
         kernel.advance(now)
         if not self._busy:
-            out = kernel.transmit(self._loop.time()) + self._plain
+            out = (b"" if self.holds else kernel.transmit(self._loop.time())) + self._plain
             self._plain.clear()
             if out and self.pipe:  # with no pipe they are lost, as on a cut line
                 self._out, self._busy = out, True
@@ -49,7 +52,7 @@ class Driver:
         while kernel.events:
             self._publish(kernel.events.popleft())
         self._stepped()
-        due = kernel.deadline(not self._busy)
+        due = kernel.deadline(not (self._busy or self.holds))
         if self._timer and self._timer.when() > due:
             self._timer.cancel()
             self._timer = None
@@ -68,6 +71,11 @@ class Driver:
             self._written.clear()
             await self._written.wait()
 
+    def feed(self, data: bytes) -> None:
+        if data:
+            self._kernel.receive(data, self._loop.time())
+            self.step()
+
     def pause_reading(self, paused: bool) -> None:
         (self._reading.clear if paused else self._reading.set)()
 
@@ -84,8 +92,9 @@ class Driver:
         try:
             self.step()
             while data := await pipe.read():
-                self._kernel.receive(data, self._loop.time())
-                self.step()
+                for each in reversed(self.filters):
+                    data = each(data)
+                self.feed(data)
                 await asyncio.sleep(0)
                 await self._reading.wait()
         finally:
@@ -98,6 +107,7 @@ class Driver:
         while True:
             await self._wanted.wait()
             self._wanted.clear()
+            self.on_write(len(self._out))
             try:
                 await pipe.write(self._out)
             except LineError:

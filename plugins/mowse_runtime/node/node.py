@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import functools
 import os
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -49,6 +48,7 @@ from .lines import open_line
 from .link import Link, link_options, why_closed
 from .operations import Operations
 from .plain import PlainConsole
+from .port import Port
 from .redial import Redialler
 from .routing import Router
 from .runner import AsyncioRunner
@@ -108,8 +108,11 @@ class Node:
         self._tracer = Tracer(kernel, self.warn)
         link = self._link = Link(kernel, events, lambda: self.line_open)
         self._console = PlainConsole(kernel, link, self._driver, events.publish)
-        reopen = functools.partial(open_line, self.plugins, line)
-        self._redialler = Redialler(line.url, reopen, link.report_line)
+        self.port = Port(line, kernel, self._driver, self.warn)
+        """The line's speed, framing and modem lines."""
+        self._redialler = Redialler(
+            line.url, lambda: open_line(self.plugins, self.port.line), link.report_line
+        )
         self._starter = Starter(kernel, self.installed, self.trust, self._run_command)
         router = Router(kernel, link, events, self._console, work, self._redialler.hurry)
         built_in = BuiltIns(kernel, link, line.url, lambda: self.session, self.stop)
@@ -175,7 +178,10 @@ class Node:
             try:
                 await self._driver.run(pipe)
             finally:
-                await pipe.close()
+                await self.port.close(pipe)
+            if await self.port.ended_by_loan(pipe):
+                pipe = self._driver.pipe = await self._redialler.dial()
+                continue
             # Dialling a server that hangs up because we detached would undo the detach.
             dismissed = self.line.scheme != "serial" and self._link.just_detached
             if dismissed or self._stopping.is_set() or not (pipe.reopens and self.line.reconnect):
@@ -241,7 +247,7 @@ class Node:
         if self.kernel.link_up and not self.host_silent:
             self.kernel.terminal.send_break()
         elif self._driver.pipe:
-            await self._driver.pipe.send_break()
+            await self.port.send_break()
 
     # Work
 

@@ -51,6 +51,10 @@ class Redialler:
         elif not (server and await self._backed_off(server)):
             self._report(Health(False, f"{self._url} has gone; waiting for it to return"))
             await asyncio.sleep(REOPEN_EVERY)
+        return await self.dial()
+
+    async def dial(self) -> Pipe:
+        """Keep trying until the line opens."""
         while True:
             try:
                 pipe = await self._open()

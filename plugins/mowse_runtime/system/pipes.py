@@ -12,6 +12,7 @@ from mowse import LineError, Pipe
 from .timeouts import within
 
 READ_SIZE = 256 << 10
+UNWATCHED_CHECK = 0.01  # seconds; too short for a typist to notice
 
 
 class FdPipe(Pipe):
@@ -22,6 +23,8 @@ class FdPipe(Pipe):
     def __init__(self, fd: int, write_fd: int | None = None) -> None:
         self.fd, self.write_fd = fd, fd if write_fd is None else write_fd
         self.closed = False
+        self.unwritten = 0
+        """Bytes of the current write that the system has no room for."""
         self._loop = asyncio.get_running_loop()
         self._waits: dict[asyncio.Future[None], Callable[[], object]] = {}
         for each in (self.fd, self.write_fd):
@@ -29,7 +32,7 @@ class FdPipe(Pipe):
 
     async def read(self) -> bytes:
         while not self.closed:
-            await self._ready(self.fd, self._loop.add_reader, self._loop.remove_reader)
+            await self._readable()
             try:
                 return b"" if self.closed else os.read(self.fd, self.read_size)
             except BlockingIOError:
@@ -46,7 +49,13 @@ class FdPipe(Pipe):
             try:
                 rest = rest[os.write(self.write_fd, rest) :]
             except BlockingIOError:
-                await self._ready(self.write_fd, self._loop.add_writer, self._loop.remove_writer)
+                self.unwritten = len(rest)
+                try:
+                    await self._ready(
+                        self.write_fd, self._loop.add_writer, self._loop.remove_writer
+                    )
+                finally:
+                    self.unwritten = 0
             except OSError as error:
                 raise LineError(f"the line has broken: {error.strerror}") from None
 
@@ -63,14 +72,18 @@ class FdPipe(Pipe):
             with contextlib.suppress(OSError):
                 os.close(each)
 
+    async def _readable(self) -> None:
+        await self._ready(self.fd, self._loop.add_reader, self._loop.remove_reader)
+
     async def _ready(
         self, fd: int, watch: Callable[..., None], unwatch: Callable[[int], object]
     ) -> None:
         waiter: asyncio.Future[None] = self._loop.create_future()
         try:
             watch(fd, self._release, waiter)
-        except OSError:  # a regular file or /dev/null cannot be watched, and is always ready
-            await asyncio.sleep(0)
+        except OSError:
+            # A file or /dev/null is always ready. macOS cannot watch /dev/tty, which is not.
+            await asyncio.sleep(UNWATCHED_CHECK if os.isatty(fd) else 0)
             return
         self._waits[waiter] = lambda: unwatch(fd)
         try:

@@ -10,6 +10,7 @@ import signal
 import struct
 import sys
 import termios
+import time
 import tty
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,13 +18,17 @@ from typing import Any
 
 from mowse import LineError
 
-from .pipes import FdPipe
 from .signals import watch_signal
+from .speeds import read_modes, read_speed, write_speed
+from .terminal_pipe import TerminalPipe
 from .timeouts import within
 
 # Python does not name these.
 TIOCSIG = 0x40045436 if sys.platform == "linux" else 0x2000745F
 IUTF8 = 0x4000
+SHELL_WAKES = 1.0  # seconds in which a shell saves the terminal's modes, once its job has died
+SHELL_IDLES = 3600.0  # and for which we wait to see it restore them
+SHELL_CHECK = 0.05
 
 
 def window_size(fd: int) -> tuple[int, int]:
@@ -45,7 +50,7 @@ def set_window_size(fd: int, rows: int, columns: int) -> None:
         fcntl.ioctl(fd, termios.TIOCSWINSZ, struct.pack("HHHH", rows, columns, 0, 0))
 
 
-class RawTerminal(FdPipe):
+class RawTerminal(TerminalPipe):
     """Standard input and output as a pipe, raw if they are a terminal, and restored on close."""
 
     def __init__(self) -> None:
@@ -58,6 +63,7 @@ class RawTerminal(FdPipe):
             raw[tty.IFLAG] &= ~(termios.INLCR | termios.IGNCR | termios.IXOFF | termios.PARMRK)
             raw[tty.CFLAG] = self._saved[tty.CFLAG]  # a console's size and parity must stay
             termios.tcsetattr(0, termios.TCSANOW, raw)
+            self._local_modes = raw[tty.LFLAG]
 
     def restore(self, discard_input: bool = False) -> None:
         """Put the settings back. Safe to call twice, and on a terminal that has hung up."""
@@ -68,6 +74,25 @@ class RawTerminal(FdPipe):
                 termios.tcsetattr(0, termios.TCSANOW, self._saved)
                 if discard_input:
                     termios.tcflush(0, termios.TCIFLUSH)
+
+    def _put_back(self, baud: int) -> None:
+        """A shell's line editor may be quicker, and restore the wrong speed at the next Return."""
+        wrong, saved_wrong = (
+            read_speed(self.fd),
+            read_modes(self.fd)[tty.LFLAG] != self._local_modes,
+        )
+        write_speed(self.fd, baud)
+        began = time.monotonic()
+        while wrong != baud:
+            waited = time.monotonic() - began
+            if waited > SHELL_WAKES and read_modes(self.fd)[tty.LFLAG] & termios.ICANON:
+                saved_wrong = False  # it has restored what it saved
+            if read_speed(self.fd) == wrong:
+                write_speed(self.fd, baud)
+                saved_wrong = waited < SHELL_WAKES
+            if waited > (SHELL_IDLES if saved_wrong else SHELL_WAKES):
+                return
+            time.sleep(SHELL_CHECK)
 
     def release_descriptors(self) -> None:
         self.restore()

@@ -162,7 +162,7 @@ async def test_rfc2217_needs_no_answer_to_controls_and_obeys_suspend():
         await writing
         await pipe.send_break()
         await pipe.close()
-        controls = b"".join(h(f"fffa2c05 {it} fff0") for it in ("05", "06", "09", "0c"))
+        controls = b"".join(h(f"fffa2c05 {it} fff0") for it in ("05", "06", "0c", "09"))
         assert await reader.read() == b"held" + controls
 
 

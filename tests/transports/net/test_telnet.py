@@ -117,7 +117,7 @@ def test_signature_break_and_hangup():
     assert replies(port, sub("64")) == sub("00" + b"mowse".hex())
     assert replies(port, sub("64 41")) == b""
     assert port.break_signals() == [sub("05 05"), sub("05 06")]
-    assert port.farewell() == sub("05 09") + sub("05 0c")
+    assert port.farewell() == sub("05 0c") + sub("05 09")
     assert com_port()[0].farewell() == b""
 
 
