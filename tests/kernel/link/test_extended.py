@@ -9,7 +9,8 @@ from mowse import ConsoleText
 from mowse.link.extended import fec
 from mowse.link.extended.coding import MARK, Coding
 from mowse.link.extended.framing import Framer
-from mowse.link.extended.lanes import MAX_RECORD, Compressor, Corrupt, InLane
+from mowse.link.extended.lanes import Compressor, Corrupt, InLane
+from mowse.link.terms import MOST
 from mowse_runtime.testing import LineSpec
 from tests.kernel.link.sim import BULK, Sim, noise
 
@@ -151,22 +152,22 @@ def test_a_wrong_first_guess_at_the_rate_queues_little():
 def test_text_is_compressed_and_noise_barely_grows():
     assert Sim().attach().transfer(TEXT) > 900
     for size in (1, 20, 199, 200, 5000):
-        assert sum(map(len, Compressor().record(noise(size), 1e4))) <= size + 9
+        assert sum(map(len, Compressor().envelope(noise(size), 1e4))) <= size + 9
 
 
-def test_nothing_refers_back_to_a_record_that_went_plain():
+def test_nothing_refers_back_to_a_payload_that_went_plain():
     compressor, lane, at = Compressor(), InLane(BULK), 0
     plain, text = noise(3000), b"the same words again " * 20
     for payload in (text, plain, plain[:500] + text, text, plain, plain):
-        wire = b"".join(compressor.record(payload, 1e4))
+        wire = b"".join(compressor.envelope(payload, 1e4))
         lane.accept(at, wire)
         at += len(wire)
         assert lane.read() == payload
 
 
-def test_a_record_that_inflates_hugely_is_refused():
+def test_a_payload_that_inflates_hugely_is_refused():
     lane = InLane(BULK)
-    lane.accept(0, b"".join(Compressor().record(bytes(MAX_RECORD + 1), 1e4)))
+    lane.accept(0, b"".join(Compressor().envelope(bytes(MOST.payload + 1), 1e4)))
     with pytest.raises(Corrupt):
         lane.read()
 

@@ -12,20 +12,22 @@ from ..carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Carrier, Context,
 from ..packets import Ctl, Encoder
 from ..sifter import Sifter
 from ..signals import Signal, SignalKind
+from ..terms import MOST
 from .acks import Ack
 from .features import NO_FEATURES, Feature
 from .framing import Framer
-from .lanes import CONTROL, MAX_RECORD, STREAM_LANES, Corrupt
+from .lanes import CONTROL, STREAM_LANES, Corrupt
 from .quality import MODEST_SIZE
 from .receiver import Receiver
 from .sender import Sender
 from .survey import Judge, Prober
 from .turns import Turns
 
-CREDIT, BREAK = 1, 2  # the first byte of a record on the control lane
+CREDIT, BREAK = 1, 2  # the first byte of a payload on the control lane
 READ_ORDER = (FOREGROUND, BACKGROUND, *STREAM_LANES)
 RESURVEY_AFTER = 8  # setbacks in a row
 RESURVEY_EVERY = 15.0  # seconds; a test stops data, so noise alone must not bring many
+GENTLE_TRY = 3  # a path test that needs so many may be meeting a receiver that overruns
 REPORT_REPEAT = 1.0  # seconds between repeats of a revised verdict
 CREDITS_PER_WINDOW = 4  # often enough that a sender never runs dry
 MAX_CONTROL_BACKLOG = 1 << 20  # bytes; only a peer that never acknowledges gets near it
@@ -33,7 +35,7 @@ ANSWER_BYTES = 300  # a slow line carries two stretches between acks, and the ac
 
 
 class ExtendedCarrier(Carrier):
-    max_payload = MAX_RECORD
+    max_payload = MOST.payload
 
     def __init__(
         self,
@@ -95,15 +97,15 @@ class ExtendedCarrier(Carrier):
         return payload
 
     def stream_channel(self, number: int) -> int:
-        return STREAM_LANES[number % len(STREAM_LANES)]
+        return STREAM_LANES[number % self._context.peer_terms.stream_lanes]
 
     def send_break(self) -> None:
         self._control(bytes([BREAK]))
 
-    def _control(self, record: bytes) -> None:
+    def _control(self, payload: bytes) -> None:
         if self.backlog(CONTROL) > MAX_CONTROL_BACKLOG:
             self.fault = "it sends, but acknowledges nothing"
-        self.send(CONTROL, record)
+        self.send(CONTROL, payload)
 
     def gauges(self) -> dict[str, float | str]:
         sender, pacer = self._sender, self._sender.pacer
@@ -161,8 +163,8 @@ class ExtendedCarrier(Carrier):
         if self._turns.taking and not took_turns:  # the damage so far was from collisions
             self._receiver.quality.forget(MODEST_SIZE)
         self._adopt_codings()
-        while self._receiver.lanes[CONTROL].waiting and (record := self.read(CONTROL)):
-            self._obey(record)
+        while self._receiver.lanes[CONTROL].waiting and (payload := self.read(CONTROL)):
+            self._obey(payload)
 
     def _acknowledged(self, ack: Ack, now: float) -> None:
         self._turns.peer_convinced = ack.in_turns
@@ -175,12 +177,12 @@ class ExtendedCarrier(Carrier):
             self._prober.reported(signal.body)
         self._adopt_codings()
 
-    def _obey(self, record: bytes) -> None:
-        if record[0] == BREAK and self._context.system is System.HOST:
+    def _obey(self, payload: bytes) -> None:
+        if payload[0] == BREAK and self._context.system is System.HOST:
             self._context.events.append(Break())
-        elif record[0] == CREDIT:
+        elif payload[0] == CREDIT:
             try:
-                lane, (limit, _) = self._sender.lanes[record[1]], varint.decode(record, 2)
+                lane, (limit, _) = self._sender.lanes[payload[1]], varint.decode(payload, 2)
             except (IndexError, ValueError):
                 self.fault = "a credit is malformed"
                 return
@@ -218,6 +220,13 @@ class ExtendedCarrier(Carrier):
         self._sender.pacer.distrust()
         self._sender.pacer.was_cut()
 
+    def speed_changed(self, rate: float, now: float) -> None:
+        """The line now carries `rate` bytes a second. Nothing learnt at the old speed holds."""
+        self._sender.ledger.setbacks = 0
+        self._sender.pacer.restart(rate, now)
+        self._receiver.quality.forget(MODEST_SIZE)
+        self._turns.doubt()
+
     def transmit(self, now: float, handshake: bytes, talking: bool) -> bytes:
         sender, turns = self._sender, self._turns
         if handshake:
@@ -246,7 +255,10 @@ class ExtendedCarrier(Carrier):
             prober.restart(prompted)  # perhaps the path is no longer the one that was tested
         while now >= prober.due:
             self._surveyed = now
-            sender.insert(prober.step(now))
+            cells = prober.step(now)
+            if prober.tries >= GENTLE_TRY and sender.pacer.throttle.burst == math.inf:
+                sender.pacer.throttle.engage(sender.pacer.written)
+            sender.insert(cells)
         if now >= self._judge.due:
             self._judge.due = now + REPORT_REPEAT
             self._judge.report()

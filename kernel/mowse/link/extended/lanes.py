@@ -1,4 +1,4 @@
-"""A lane: an ordered run of bytes that holds one channel's payloads as compressed records."""
+"""A lane: an ordered run of bytes that holds one channel's payloads in envelopes, compressed."""
 
 from __future__ import annotations
 
@@ -9,27 +9,36 @@ from typing import Any
 
 from ...base import varint
 from ...base.buffers import ByteQueue
-from ...base.messages import MAX_MESSAGE
 from ..carrier import BACKGROUND, FOREGROUND
+from ..terms import MOST, Terms
 from .acks import LANES
 
 CONTROL = LANES - 1
 STREAM_LANES = range(2, CONTROL)
-MAX_RECORD = MAX_MESSAGE + 64  # with room for a message's header
-MAX_RECORD_HEAD = 4  # bytes in the varint of the longest
+CONTROL_WINDOW = 32 << 10
+MAX_ENVELOPE_HEAD = 4  # bytes in the varint of the longest
 MAX_PIECES = 8192  # held out of order: as many as a sender has frames outstanding
-COPIES_PER_WINDOW = 8  # a long record leaves the window in parts this large, to earn credit
+COPIES_PER_WINDOW = 8  # a long payload leaves the window in parts this large, to earn credit
 _FLUSH = b"\0\0\xff\xff"  # ends every flush, so it need not travel
 MIN_COMPRESSED = 12  # bytes; less cannot shrink
-ALWAYS_COMPRESSED = 200  # a record shorter than this may grow a little, to seed the history
+ALWAYS_COMPRESSED = 200  # a payload shorter than this may grow a little, to seed the history
 CHEAP_RATE = 100_000  # below this many bytes a second, compressing costs nothing that counts
 LEVELS = ((CHEAP_RATE, 9), (2e6, 6), (30e6, 1))  # the effort that one core keeps up below each rate
-MAX_SKIPPED = 32  # records sent plain, untried, after others would not shrink
-TELLING_SIZE, MAX_RATIO = 64, 8.0  # smaller records, and higher ratios, do not predict the next
+MAX_SKIPPED = 32  # payloads sent plain, untried, after others would not shrink
+TELLING_SIZE, MAX_RATIO = 64, 8.0  # smaller payloads, and higher ratios, do not predict the next
 
 
-def window_of(lane: int) -> int:
-    return {BACKGROUND: 256 << 10, FOREGROUND: 32 << 10, CONTROL: 32 << 10}.get(lane, 1 << 20)
+def window_of(lane: int, terms: Terms) -> int:
+    windows = {
+        BACKGROUND: terms.background_window,
+        FOREGROUND: terms.foreground_window,
+        CONTROL: CONTROL_WINDOW,
+    }
+    return windows.get(lane, terms.stream_window)
+
+
+def longest_payload(lane: int, terms: Terms) -> int:
+    return terms.message if lane == BACKGROUND else terms.payload
 
 
 class Corrupt(Exception):
@@ -37,31 +46,36 @@ class Corrupt(Exception):
 
 
 class Compressor:
-    """One deflate history for the lane. A record that would not shrink goes plain, and empties it.
+    """One deflate history for the lane. A payload that would not shrink goes plain, and empties it.
 
-    Keeping the history would take a copy of zlib's state for each record, which fragments the heap.
+    Keeping the history would take a copy of zlib's state for each payload, which fragments the heap.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, deflate_bits: int = MOST.deflate_bits, longest: int = MOST.payload) -> None:
+        self._bits, self._longest = deflate_bits, longest
         self.ratio = 1.0
         self._deflate: Any = None
         self._level = 0
         self._skip = self._backoff = 0
 
-    def record(self, payload: bytes, rate: float) -> tuple[bytes, bytes]:
-        """The record's head and body. The faster the line, the less effort pays."""
+    def envelope(self, payload: bytes, rate: float) -> tuple[bytes, bytes]:
+        """The envelope's head and body. The faster the line, the less effort pays."""
         level = next((level for below, level in LEVELS if rate < below), 0)
         body = payload
         self._skip = max(0, self._skip - 1)
-        if level and not self._skip and len(payload) >= MIN_COMPRESSED:
+        if level and self._bits and not self._skip and len(payload) >= MIN_COMPRESSED:
             if level != self._level:
-                self._deflate, self._level = zlib.compressobj(level, wbits=-15, memLevel=9), level
+                self._deflate, self._level = (
+                    zlib.compressobj(level, wbits=-self._bits, memLevel=9),
+                    level,
+                )
             deflate = self._deflate
             packed = (deflate.compress(payload) + deflate.flush(zlib.Z_SYNC_FLUSH))[: -len(_FLUSH)]
-            if len(packed) < len(payload) or len(payload) < ALWAYS_COMPRESSED:
+            seeds = len(payload) < ALWAYS_COMPRESSED and len(packed) <= self._longest
+            if len(packed) < len(payload) or seeds:
                 body, self._backoff = packed, 0
             else:
-                deflate.flush(zlib.Z_FULL_FLUSH)  # the peer never inflates this record
+                deflate.flush(zlib.Z_FULL_FLUSH)  # the peer never inflates this payload
                 if rate >= CHEAP_RATE:
                     self._skip = self._backoff = min(MAX_SKIPPED, 2 * self._backoff + 2)
         if len(payload) >= TELLING_SIZE:
@@ -70,12 +84,13 @@ class Compressor:
 
 
 class OutLane:
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, peer_terms: Terms = MOST) -> None:
         self.number = number
-        self.compressor = Compressor()
+        deflate_bits = 0 if number == CONTROL else peer_terms.deflate_bits
+        self.compressor = Compressor(deflate_bits, longest_payload(number, peer_terms))
         self.fresh = ByteQueue()
         self.offset = 0  # of the first fresh byte
-        self.limit = window_of(number)
+        self.limit = window_of(number, peer_terms)
         self.unacked = 0
         self.served = 0.0  # its place in the fair queue
         self._again: list[tuple[int, bytes]] = []
@@ -124,8 +139,9 @@ class OutLane:
 
 
 class InLane:
-    def __init__(self, number: int) -> None:
-        self.window = window_of(number)
+    def __init__(self, number: int, terms: Terms = MOST) -> None:
+        self.window, self._longest = window_of(number, terms), longest_payload(number, terms)
+        self._deflate_bits = terms.deflate_bits
         self.consumed = self.credited = 0
         self.next_offset = 0
         self._early: list[tuple[int, bytes]] = []
@@ -164,12 +180,12 @@ class InLane:
             if not self._ordered:
                 return None
             self._head += self._take(1)
-            if len(self._head) > MAX_RECORD_HEAD:
-                raise Corrupt("a record's length never ends")
+            if len(self._head) > MAX_ENVELOPE_HEAD:
+                raise Corrupt("an envelope's length never ends")
             if self._head[-1] < 0x80:
                 self._missing = varint.decode(self._head)[0] >> 1
-        if not 0 < self._missing <= MAX_RECORD:
-            raise Corrupt("a record is empty or too long")
+        if not 0 < self._missing <= self._longest:
+            raise Corrupt("an envelope is empty or too long")
         if len(self._ordered) < min(self._missing, self.window // COPIES_PER_WINDOW):
             return None  # not worth a copy yet
         self._parts.append(self._take(self._missing))
@@ -187,11 +203,13 @@ class InLane:
         return data
 
     def _inflated(self, body: bytes) -> bytes:
-        self._inflate = self._inflate or zlib.decompressobj(-15)
+        if not self._deflate_bits:
+            raise Corrupt("a payload is compressed, against our terms")
+        self._inflate = self._inflate or zlib.decompressobj(-self._deflate_bits)
         try:
-            payload: bytes = self._inflate.decompress(body + _FLUSH, MAX_RECORD + 1)
+            payload: bytes = self._inflate.decompress(body + _FLUSH, self._longest + 1)
         except zlib.error:
-            raise Corrupt("a record does not inflate") from None
-        if not 0 < len(payload) <= MAX_RECORD or self._inflate.eof:
-            raise Corrupt("a record inflates to nothing, or past the limit")
+            raise Corrupt("a payload does not inflate") from None
+        if not 0 < len(payload) <= self._longest or self._inflate.eof:
+            raise Corrupt("a payload inflates to nothing, or past the limit")
         return payload

@@ -18,6 +18,7 @@ MAX_OUTSTANDING = 8192  # well inside the frame numbers
 NEAR = 128  # bytes; a count that reaches this far past a good frame is still trusted
 POLL_MARGIN, ANSWER_BYTES = 0.05, 200  # seconds for the peer's timers; bytes between its acks
 BACK_OFF, LONGEST_WAIT = 1.5, 1.0  # so a line that comes back is noticed within a second
+ACK_SPACING = 0.15  # seconds; an ack this near the end of our data shows that no cut took it
 PROGRESS = 64  # bytes between acks that show a queue still moving; pings alone make fewer
 
 
@@ -71,8 +72,9 @@ class Ledger:
         self._lanes: set[OutLane] = set()  # those with unacked bytes
         self._anchor: _Anchor | None = None
         self._setback_at = self._lost_bytes = 0
-        self._last_event = -math.inf
-        self._left_at = -math.inf  # when the latest byte of a frame will have left, by the model
+        self._last_event = self._answered_at = -math.inf
+        self._left_at, self._data_end = -math.inf, 0  # when and where our latest data ended
+        self._since = 0  # the bytes that the latest ack counted after the anchor
 
     def add(self, frame: Frame, now: float) -> None:
         if not self.outstanding or not frame.data:
@@ -85,8 +87,9 @@ class Ledger:
 
     def wrote(self, start: int) -> None:
         """The bytes from `start` on have just gone to the line."""
-        if self.outstanding and self.outstanding[-1].end > start:
-            self._left_at = self._pacer.finish
+        last = self.outstanding[-1] if self.outstanding else None
+        if last and last.data and last.end > start:
+            self._left_at, self._data_end = self._pacer.finish, self._pacer.written
 
     def flight(self, position: int) -> int:
         """How many of the bytes before `position` are unconfirmed."""
@@ -111,7 +114,10 @@ class Ledger:
             wait = max(wait, min(LONGEST_WAIT, wait * BACK_OFF ** min(self.timeouts, 10)))
         return max(self._last_event, self._left_at) + wait
 
-    def timed_out(self) -> None:
+    def timed_out(self, now: float) -> None:
+        anchor, pacer = self._anchor, self._pacer
+        if anchor and self._answered_at >= self._left_at - ACK_SPACING:
+            pacer.throttle.starved(self._data_end, self._data_end - anchor.end, self._since, now)
         self.timeouts += 1
         self.setbacks += 1
         self._meters["timeouts"] += 1
@@ -134,7 +140,7 @@ class Ledger:
         anchor = self._anchor
         if not anchor or anchor.number != newest:
             return
-        position = anchor.end + ack.since
+        position, self._since, self._answered_at = anchor.end + ack.since, ack.since, now
         if position > self._pacer.delivered + PROGRESS:
             self._last_event = now
         exact = anchor is not known and ack.since < NEAR

@@ -9,8 +9,8 @@ from .pacer import Pacer
 
 
 class Outlet:
-    def __init__(self, pacer: Pacer, nominal_rate: float) -> None:
-        self._pacer, self._nominal_rate = pacer, nominal_rate
+    def __init__(self, pacer: Pacer) -> None:
+        self._pacer = pacer
         self.position = 0  # bytes ever given to it
         self.needs_mark = False
         self._waiting: list[bytes] = []
@@ -48,7 +48,6 @@ class Outlet:
             out, rest = out[: int(throttle.burst)], out[int(throttle.burst) :]
             if rest:
                 self._waiting.append(rest)
-            # A rate measured through a small buffer is the buffer's, not the wire's.
-            throttle.wrote(len(out), max(pacer.rate, self._nominal_rate), now)
+            throttle.wrote(len(out), now)
         pacer.wrote(len(out), now)
         return out

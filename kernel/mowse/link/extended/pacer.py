@@ -47,9 +47,11 @@ class _Write(NamedTuple):
 
 
 class Pacer:
-    def __init__(self, round_trip: float) -> None:
+    def __init__(self, round_trip: float, nominal_rate: float) -> None:
+        self._nominal_rate = nominal_rate
         self.round_trip = RoundTrip(round_trip)
-        self.speed, self.throttle, self.delays = Speed(), Throttle(), Delays(round_trip)
+        self.speed, self.delays = Speed(), Delays(round_trip)
+        self.throttle = Throttle(nominal_rate)
         self.written = self.delivered = 0
         self.finish = -math.inf  # when the wire will have sent all that is written
         self.busy_since = math.inf  # when it last began after a pause
@@ -75,6 +77,17 @@ class Pacer:
             self.speed.begin(rate)
             self._plan(0.0)
 
+    def restart(self, rate: float, now: float) -> None:
+        """The line's own speed has been changed, and it is idle."""
+        self._nominal_rate, self.finish, self._lateness = rate, now, 0.0
+        self.delays = Delays(self.delays.least_round_trip)
+        self.speed.begin(rate)
+        self.throttle.release(self.written + 1)
+        self.distrust()
+        self._errors.clear()
+        self._begin_watch()
+        self._plan(now)
+
     def typed(self, now: float) -> None:
         """Something that should not wait has passed, so more may follow."""
         self._typing_until = now + TYPING_MEMORY
@@ -94,6 +107,8 @@ class Pacer:
         self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter + self._lateness
         self._queue += QUEUE_PER_ROUND_TRIP * least_round_trip
         self._slice = max(depth.slice, LEAST_SLICE / rate)
+        # A rate measured through a small buffer is the buffer's, not the wire's.
+        self.throttle.line_rate = max(self._nominal_rate, rate if self.speed.measured else 0.0)
         margin = min(rate * FLIGHT_TIME + FLIGHT_BYTES, self.throttle.flight_margin)
         limit = rate * 2 * least_round_trip + margin
         most = MAX_FLIGHT if self.speed.measured else FIRST_FLIGHT + 2 * self.delivered

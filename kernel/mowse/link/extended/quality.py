@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import math
 from collections import deque
+from typing import NamedTuple
 
 from attrs import define
 
+from ..terms import Terms
 from . import fec
 from .acks import DATA_HEADER, SHORT_HEADER
 from .coding import MARK
@@ -32,6 +34,19 @@ REFINEMENTS = 2  # rounds of sharing out failures, each time that a stretch ends
 STRAY_SHARE = 0.2  # of a block: so few bytes past the last are marks and escapes, not another
 TRACE = 0.01  # fewer errors remembered than this count as none
 STEPS_PER_OCTAVE = 8  # rates closer than this get the same advice
+
+
+class Menu(NamedTuple):
+    """What may be advised."""
+
+    largest: int
+    parity_level: int
+    short_headers: bool
+
+    @classmethod
+    def of(cls, terms: Terms, peer_terms: Terms, short_headers: bool) -> Menu:
+        """A peer that cannot mend with so much parity is unlikely to write it."""
+        return cls(terms.frame, min(terms.parity_level, peer_terms.parity_level), short_headers)
 
 
 def encode_advice(parity: int, size: int) -> int:
@@ -79,14 +94,15 @@ def _yield(flips: float, wrecks: float, advice: tuple[int, int], short_headers: 
 
 
 @functools.lru_cache(1024)
-def _best_advice(flips: float, wrecks: float, largest: int, short_headers: bool) -> int:
+def _best_advice(flips: float, wrecks: float, menu: Menu) -> int:
     choices = [
         (parity, size)
-        for parity in (fec.PARITIES if flips else (0,))
-        for size in (SIZES + FINE_SIZES if short_headers else SIZES)
-        if size <= (min(largest, fec.MAX_PROTECTED) if parity else largest)
+        for parity in (fec.PARITIES[: menu.parity_level + 1] if flips else (0,))
+        for size in (SIZES + FINE_SIZES if menu.short_headers else SIZES)
+        if size <= (min(menu.largest, fec.MAX_PROTECTED) if parity else menu.largest)
     ]
-    return encode_advice(*max(choices, key=lambda it: _yield(flips, wrecks, it, short_headers)))
+    best = max(choices, key=lambda choice: _yield(flips, wrecks, choice, menu.short_headers))
+    return encode_advice(*best)
 
 
 @define
@@ -114,8 +130,8 @@ class Quality:
     out between the two, again and again, in proportion to how likely each now seems.
     """
 
-    def __init__(self, short_headers: bool) -> None:
-        self._short_headers = short_headers
+    def __init__(self, menu: Menu) -> None:
+        self._menu = menu
         self._history = deque([_Stretch()], maxlen=STRETCHES)
         self._bytes = 0
         self._flips = self._wrecks = 0.0  # in those bytes
@@ -176,9 +192,9 @@ class Quality:
         if not self.error_rate:
             largest = max(largest, min(MODEST_SIZE, self._bytes))
         flips = self._flips + min(self._flips / 2, math.sqrt(self._flips))  # err on the high side
-        size = max(size for size in SIZES if size <= largest)
+        size = max(size for size in SIZES if size <= min(largest, self._menu.largest))
         rates = self._rounded(flips), self._rounded(self._wrecks)
-        return _best_advice(*rates, size, self._short_headers)
+        return _best_advice(*rates, self._menu._replace(largest=size))
 
     def _rounded(self, errors: float) -> float:
         if errors < TRACE:

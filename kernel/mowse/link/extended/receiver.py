@@ -12,7 +12,7 @@ from .acks import ACK, ACK_IN_TURNS, LANES, TICK, Ack, Data
 from .coding import MARK, MARKS
 from .framing import Framer, Received
 from .lanes import InLane
-from .quality import Quality
+from .quality import Menu, Quality
 
 ACK_SOON = 0.003  # seconds; lets a reply carry on the same write
 ACK_EVERY, ACK_BYTES = 0.03, 128  # often enough to steer the pacer, at a tenth of the way back
@@ -40,9 +40,9 @@ class Receiver:
         self._context, self._on_ack, self._on_flow = context, on_ack, on_flow
         self._sifter = sifter
         self.framer: Framer | None = None
-        self.lanes = [InLane(number) for number in range(LANES)]
+        self.lanes = [InLane(number, context.terms) for number in range(LANES)]
         self.fed: set[int] = set()  # the lanes that may have unread bytes
-        self.quality = Quality(short_headers)
+        self.quality = Quality(Menu.of(context.terms, context.peer_terms, short_headers))
         self.heard = self.busy_until = -math.inf
         self._count = self._count_at_newest = self._count_at_ack = 0
         self._runs: list[list[int]] = []  # first, last, and how often told; newest last

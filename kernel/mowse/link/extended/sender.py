@@ -15,6 +15,7 @@ from .outlet import Outlet
 from .pacer import Pacer
 from .quality import FIRST_SIZE, LONGEST_SHORT_FRAME, SIZES, decode_advice, fitted
 from .rota import URGENT, URGENT_CREDIT, Rota
+from .throttle import SHORTEST_ROUND
 
 URGENT_QUEUE_TIME, URGENT_QUEUE_BYTES = 0.1, 100  # a key waits behind a queue longer than both
 LONG_FRAME, SHORT_FRAME = 0.35, 0.05  # seconds of line time: alone, and sharing the line
@@ -38,14 +39,14 @@ class Sender:
     def __init__(self, context: Context, round_trip: float, short_headers: bool) -> None:
         self._context, self._short_headers = context, short_headers
         self.framer: Framer | None = None
-        self.pacer = Pacer(round_trip)
+        self.pacer = Pacer(round_trip, 1 / context.options.wire_time(1))
         self._rota = Rota()
         self.deference = DEFERENCE if context.system is System.HOST else 0.0
         self.ledger = Ledger(self.pacer, context.meters, self._rota.update, self.deference)
-        self.lanes = [OutLane(number) for number in range(LANES)]
+        self.lanes = [OutLane(number, context.peer_terms) for number in range(LANES)]
         self.advised = (0, FIRST_SIZE)
         self.parity = 0
-        self.outlet = Outlet(self.pacer, 1 / context.options.wire_time(1))
+        self.outlet = Outlet(self.pacer)
         self._current: Frame | None = None
 
     @property
@@ -54,7 +55,7 @@ class Sender:
 
     def queue(self, number: int, payload: bytes) -> None:
         lane = self.lanes[number]
-        for part in lane.compressor.record(payload, self.pacer.rate):
+        for part in lane.compressor.envelope(payload, self.pacer.rate):
             lane.fresh.append(part)
         self.activate(lane)
 
@@ -82,7 +83,8 @@ class Sender:
     def acknowledged(self, ack: Ack, now: float) -> None:
         self.advised = decode_advice(ack.advice)
         affordable = FEC_BUDGET / self.pacer.rate if self.ledger.confirmed else math.inf
-        self.parity = max(it for it in fec.PARITIES if it <= min(self.advised[0], affordable))
+        most = min(self.advised[0], affordable, fec.PARITIES[self._context.peer_terms.parity_level])
+        self.parity = max(it for it in fec.PARITIES if it <= most)
         self.ledger.acknowledged(ack, now)
 
     def recode(self, framer: Framer) -> None:
@@ -125,7 +127,7 @@ class Sender:
         return due
 
     def _poll(self, now: float) -> None:
-        self.ledger.timed_out()
+        self.ledger.timed_out(now)
         if not self.ledger.confirmed and self.ledger.timeouts % UNHEARD_POLLS == 0:
             self.pacer.throttle.engage(self.pacer.written)
         self._cut()
@@ -203,13 +205,16 @@ class Sender:
     def _take(self, lane: OutLane, number: int, limit: int, now: float) -> tuple[bytes, int, bytes]:
         """A frame's header, offset and data."""
         pacer = self.pacer
-        if pacer.throttle.burst < math.inf:
-            limit = min(limit, int(pacer.throttle.round))
+        if limit and pacer.throttle.burst < math.inf:
+            # The receiver's advice is for noise, and it takes each failed trial for that.
+            limit = min(max(limit, SHORTEST_ROUND), int(pacer.throttle.round))
+        most = self._context.peer_terms.frame
+        limit = min(limit, most)
         uncut = pacer.rate * (UNCUT_TYPING if pacer.typing(now) else UNCUT_UNATTENDED)
         short = self._short_headers and 0 < limit <= min(uncut, LONGEST_SHORT_FRAME)
         size = fitted(limit, SHORT_HEADER if short else DATA_HEADER, self.parity)
         if short and lane.ready > size:
-            size = lane.on_grid(size)
+            size = min(lane.on_grid(size), most)
         offset, data = lane.take(size) if size else (0, b"")
         prompt = not lane.ready or self._flight_room() < 2 * len(data)
         if (

@@ -61,7 +61,7 @@ class Prober:
     def restart(self, prompted: bool = False) -> None:
         """An even epoch only follows the peer's doubt, so that the two do not go on for ever."""
         self._epoch = (self._epoch + 1 + (self._epoch % 2 != prompted)) % 256
-        self._revision = self._tries = 0
+        self._revision = self.tries = 0
         self._wanted = ALL
         self._pieces: deque[bytes] = deque()
         self._waiting = True
@@ -75,16 +75,16 @@ class Prober:
         """The cells to send now. A PROBED signal follows the last of a round."""
         if self._waiting:
             self._pieces, self._waiting = self._round(), False
-            self._tries += 1
+            self.tries += 1
         if self._pieces:
             piece = self._pieces.popleft()
-            self.due = now + self._gap * (self._tries > 1)
+            self.due = now + self._gap * (self.tries > 1)
             return piece
-        self._signal(Kind.PROBED, bytes((self._epoch, 0, self._tries > 1)))
+        self._signal(Kind.PROBED, bytes((self._epoch, 0, self.tries > 1)))
         self._waiting = True
         round_trip = self._round_trip
         # If the line is slower than it is said to be, the first round takes ten handshakes' time.
-        line_time = 12 * round_trip + 500 / self._nominal if self._tries == 1 else 3 * round_trip
+        line_time = 12 * round_trip + 500 / self._nominal if self.tries == 1 else 3 * round_trip
         self.due = now + 0.15 + line_time
         return b""
 
@@ -97,7 +97,7 @@ class Prober:
             blob = b"".join(CELLS[cell] + b"\n" for cell in cells) * REPEATS
         if b"\x13" in blob and FLOW_CELLS.issubset(self._allowed):
             blob += b"\x11"
-        size = GENTLE if self._tries else len(blob)  # a retry spares a receiver that overruns
+        size = GENTLE if self.tries else len(blob)  # a retry spares a receiver that overruns
         return deque(blob[at : at + size] for at in range(0, len(blob), size or 1))
 
     def reported(self, body: bytes) -> None:

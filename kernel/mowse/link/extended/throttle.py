@@ -4,29 +4,35 @@ from __future__ import annotations
 
 import math
 
-PAUSE = 0.004  # seconds after each burst: enough for a receiver's interrupt or poll to come round
-FIRST_BURST = 8  # half the FIFO of a 16550
+PAUSE = 0.0025  # seconds after each burst: enough for a receiver's interrupt or poll to come round
+FIRST_BURST = 5  # three fit the FIFO of a 16550, should they come together
 LONGEST_BURST = 1024  # past this the pauses cost under 5%, so nothing is being spared
 # Noise loses some frames and few bytes. An overrun loses nearly every frame, and many bytes.
 FRAMES_LOST, BYTES_MISSING = 0.7, 0.03
-TAILS_LOST = 0.2  # but a burst that is a little too long loses only its last frames
-STRIKES = 2  # one bad round may have been a short cut
+# But a burst that is a little too long loses only a few bytes, from its last frames.
+TAILS_LOST, TAILS_MISSING = 0.2, 0.01
+# One bad round may have been a short cut, so it takes two. A slight overrun shows only now and
+FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much of a bad one.
 FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
-FIRST_GROWTH, MAX_GROWTH = 1.25, 4.0  # each trial that succeeds squares the growth
-BACK_OFF = 0.7
-REST = 1.5  # seconds between a trial that failed and the next
+HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
+WORTH_TRYING = 1.1  # times the burst that works
+CAUTIOUS, BOLD = 2, 4  # a trial's growth after a rest, and after a success
+REST = 1.7  # seconds between a trial that failed and the next
+BACK_OFF = 0.5  # the most that one verdict shortens a burst by
 
 
 class Throttle:
     """`burst` starts small, so that acks get through too, and grows by trial until it is gone."""
 
-    def __init__(self) -> None:
+    def __init__(self, line_rate: float) -> None:
         self.burst = math.inf
+        self.line_rate = line_rate
         self.free_at = -math.inf  # when the pause after the latest burst ends
         self._proven = math.inf  # below `burst` during a trial
-        self._growth, self._rest_until = MAX_GROWTH, -math.inf
-        self._strikes = 0
+        self._next_trial, self._estimated = 0.0, False
+        self._rest_until = -math.inf
+        self._strikes = 0.0
         self._sound = False  # the latest round was
         self.ignore_before(0)
 
@@ -41,57 +47,85 @@ class Throttle:
         """Where an overrun is likely, little more than a round is risked at a time."""
         return self.round + SHORTEST_ROUND if self._strikes or self._proven < math.inf else math.inf
 
-    def ignore_before(self, position: int) -> None:
-        self._judge_from = position
-        self._sent = self._missing = self._lost = 0
+    def wrote(self, count: int, now: float) -> None:
+        """Only whole bytes can go, so the pause is cut by as much as the burst was."""
+        self.free_at = now + count / self.line_rate + PAUSE * int(self.burst) / self.burst
 
-    def engage(self, written: int) -> None:
-        self._change(min(FIRST_BURST, BACK_OFF * self.burst), written)
-        self._growth = MAX_GROWTH
+    def engage(self, written: int, estimate: float = math.inf) -> None:
+        """With no `estimate` of the burst that fits, the first trial is of no throttle at all."""
+        self._change(min(FIRST_BURST, BACK_OFF * self.burst, estimate), written)
+        self._estimated = WORTH_TRYING * self.burst < estimate
+        self._next_trial = estimate if self._estimated else BOLD * self.burst
 
     def release(self, written: int) -> None:
         self._change(math.inf, written)
 
-    def _change(self, burst: float, written: int) -> None:
-        self.burst = self._proven = max(1.0, burst)
-        self._strikes, self._sound = 0, False
-        self.ignore_before(written)
-
-    def wrote(self, count: int, rate: float, now: float) -> None:
-        self.free_at = now + count / rate + PAUSE
-
     def try_longer(self, written: int, now: float) -> None:
         """Call only with enough data waiting to judge the trial by."""
         if self._sound and now >= self._rest_until:
-            proven, longer = self.burst, max(self.burst + 1, self.burst * self._growth)
+            proven, longer = self.burst, self._next_trial
             self._change(longer if longer <= LONGEST_BURST else math.inf, written)
             self._proven = proven
+
+    def _change(self, burst: float, written: int) -> None:
+        self.burst = self._proven = max(1.0, burst)
+        self._strikes, self._sound = 0.0, False
+        self.ignore_before(written)
+
+    # Judging
+
+    def ignore_before(self, position: int) -> None:
+        self._judge_from = position
+        self._sent = self._received = self._lost = 0
 
     def account(self, start: int, sent: int, received: int, lost: int) -> bool:
         """Add a stretch, `lost` bytes of which were in failed frames. True if a verdict is due."""
         if start >= self._judge_from:
             self._sent += sent
-            self._missing += sent - received
+            self._received += received
             self._lost += lost
         return self._sent >= self.round
 
     def judge(self, written: int, now: float) -> None:
-        sent, on_trial = self._sent, self._proven < self.burst
-        tolerated = FRAMES_LOST if self.burst == math.inf else TAILS_LOST
-        overran = self._lost > tolerated * sent and self._missing > BYTES_MISSING * sent
+        free, on_trial = self.burst == math.inf, self._proven < self.burst
+        lost, missing = (FRAMES_LOST, BYTES_MISSING) if free else (TAILS_LOST, TAILS_MISSING)
+        arrived = self._received / self._sent
+        overran = self._lost > lost * self._sent and arrived < 1 - missing
         self.ignore_before(written if overran else self._judge_from)
         if not overran:
-            if on_trial:
-                self._growth = min(MAX_GROWTH, self._growth**2)
-            self._proven, self._strikes, self._sound = self.burst, 0, self.burst < math.inf
-        elif on_trial:
-            bold, self._growth = self._growth > FIRST_GROWTH**2, FIRST_GROWTH
-            self._rest_until = now if bold else now + REST
-            self._change(self._proven, written)
-        elif self._strikes + 1 < STRIKES:
-            self._strikes, self._sound = self._strikes + 1, False
-        elif self.burst < math.inf:
-            self._growth, self._rest_until = FIRST_GROWTH, now + REST
-            self._change(BACK_OFF * self.burst, written)
+            if on_trial and self._estimated:
+                self._rest(now)
+            elif on_trial:
+                self._next_trial = BOLD * self.burst
+            self._proven, self._sound = self.burst, not free
+            self._strikes = 0.0 if free else max(0.0, self._strikes - FORGIVEN)
+        elif on_trial or self._strikes:
+            self._shorten(arrived, written, now)
         else:
-            self.engage(written)
+            self._strikes, self._sound = 1.0, False
+
+    def starved(self, end: int, sent: int, received: int, now: float) -> None:
+        """The peer heard a stretch to its end, and found no frame in it."""
+        if end > self._judge_from and sent >= self.round and received < (1 - BYTES_MISSING) * sent:
+            self._shorten(received / sent, end, now)
+
+    def _shorten(self, arrived: float, written: int, now: float) -> None:
+        """What `arrived` of the bytes sent tells how fast the receiver drains."""
+        share = HEADROOM * arrived / (1 + PAUSE * self.line_rate / self.burst)  # of the line's rate
+        estimate = PAUSE * self.line_rate * share / (1 - share)
+        if self._proven < self.burst:
+            if CAUTIOUS * self._proven < self.burst < math.inf:  # there is room for one between
+                estimate = max(estimate, math.sqrt(self._proven * self.burst))
+            self._change(self._proven, written)
+            self._next_trial, self._estimated = estimate, True
+            if estimate < WORTH_TRYING * self.burst:
+                self._rest(now)
+        elif self.burst < math.inf:
+            self._change(max(estimate, BACK_OFF * self.burst), written)
+            self._rest(now)
+        else:
+            self.engage(written, estimate)
+
+    def _rest(self, now: float) -> None:
+        self._next_trial, self._estimated = CAUTIOUS * self.burst, False
+        self._rest_until = now + REST

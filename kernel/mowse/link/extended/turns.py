@@ -82,6 +82,11 @@ class Turns:
         self._spell *= SPELL_GROWTH
         self._pacer.throttle.release(self._pacer.written)  # this explains the losses
 
+    def doubt(self) -> None:
+        """Something else may explain the clashes, so test the verdict again."""
+        self._lapses_at, self._spell = -math.inf, FIRST_SPELL
+        self._clash_since, self._clashed = math.inf, 0
+
     def begin(self, shared: bool, now: float) -> None:
         """A key and its echo each wait for a turn if the line is `shared`, so those are halved."""
         self.convinced &= now < self._lapses_at
