@@ -175,7 +175,6 @@ class Copy:
         async def count(applied: Awaitable[Sequence[OSError | None]]) -> None:
             for (entry, change), error in zip(changes, await applied, strict=True):
                 if change.action is Action.MAKE_FILE:
-                    self._tally.path = entry.name
                     self._tally.done += entry.info.size
                 if error and not entry.failed:
                     self._fail_to_write(entry, error)
@@ -185,7 +184,7 @@ class Copy:
                     self._tally.copied(0)
 
         if changes:
-            self._tally.path = self._tally.path or changes[0][0].name
+            self._tally.path = changes[-1][0].name
             await self._land(count(self._target.apply([change for _, change in changes])))
 
     # Large files

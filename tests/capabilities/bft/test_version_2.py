@@ -8,7 +8,7 @@ import os
 
 import pytest
 
-from mowse import Refused, ReplyTimeout, Stream, StreamDamaged
+from mowse import Refused, ReplyTimeout, Stream, StreamDamaged, UsageError
 from mowse_bft import filewire
 from mowse_bft.answers import Requests
 from mowse_bft.client import RemoteFiles
@@ -224,3 +224,19 @@ async def test_a_tree_costs_no_round_trip_for_each_file_or_folder(mowse_pair, wa
             start = clock()
             await route.cp("t", ".", recursive=True)
             assert clock() - start < 8 and snapshot(route.target) == snapshot(route.source)
+
+
+async def test_progress_names_the_file_that_is_moving(mowse_pair):
+    async with joined(mowse_pair) as pair:
+        put(pair.workstation.root / "t/a")
+        put(pair.workstation.root / "t/large", noise(200_000))
+        items = []
+        await cp(pair.workstation, "t", ":", recursive=True, on_item=items.append)
+        assert {it["path"] for it in items if 0 < it["done"] < it["total"]} == {"t/large"}
+
+
+@pytest.mark.parametrize("name", ["copy", "submit", "list", "cancel", "recover", "load", "unload"])
+async def test_a_misspelt_argument_is_refused(mowse_pair, name):
+    async with joined(mowse_pair) as pair:
+        with pytest.raises(UsageError, match="no argument 'no_clober'"):
+            await pair.workstation.invoke(f"bft.{name}", {"no_clober": True})

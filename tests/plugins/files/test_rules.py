@@ -147,3 +147,13 @@ def test_bytes_are_added_without_a_carry():
     assert local.add_bytes(one, other) == bytes(
         sum(pair) % 256 for pair in zip(one, other, strict=True)
     )
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root may give a file away")
+@pytest.mark.parametrize("contents", ["small", LARGE], ids=["small", "large"])
+def test_an_overwritten_file_keeps_its_owner(tmp_path, contents):
+    build(top := tmp_path / "t", {"new": contents, "old": "old"}, 5)
+    os.chown(top / "old", 12, 34)
+    push([top / "new"], top / "old")
+    about = (top / "old").stat()
+    assert (about.st_uid, about.st_gid, about.st_size) == (12, 34, len(contents))
