@@ -48,7 +48,7 @@ class Corrupt(Exception):
 class Compressor:
     """One deflate history for the lane. A payload that would not shrink goes plain, and empties it.
 
-    Keeping the history would take a copy of zlib's state for each payload, which fragments the heap.
+    Keeping the history would take a copy of zlib's state for each, which fragments the heap.
     """
 
     def __init__(self, deflate_bits: int = MOST.deflate_bits, longest: int = MOST.payload) -> None:

@@ -13,9 +13,10 @@ FRAMES_LOST, BYTES_MISSING = 0.7, 0.03
 TAILS_LOST, TAILS_MISSING = 0.2, 0.01
 # One bad round may have been a short cut, so it takes two. A slight overrun shows only now and
 FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much of a bad one.
-FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
+FREE_ROUND, SHORTEST_ROUND = 1024, 192  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
+SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
 WORTH_TRYING = 1.1  # times the burst that works
 CAUTIOUS, BOLD = 2, 4  # a trial's growth after a rest, and after a success
 REST = 1.7  # seconds between a trial that failed and the next
@@ -114,7 +115,9 @@ class Throttle:
         share = HEADROOM * arrived / (1 + PAUSE * self.line_rate / self.burst)  # of the line's rate
         estimate = PAUSE * self.line_rate * share / (1 - share)
         if self._proven < self.burst:
-            if CAUTIOUS * self._proven < self.burst < math.inf:  # there is room for one between
+            if self.burst < SMALL_BURST:
+                estimate = 0.0
+            elif CAUTIOUS * self._proven < self.burst < math.inf:  # there is room for one between
                 estimate = max(estimate, math.sqrt(self._proven * self.burst))
             self._change(self._proven, written)
             self._next_trial, self._estimated = estimate, True
