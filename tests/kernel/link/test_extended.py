@@ -138,7 +138,7 @@ def test_a_change_on_the_way_back_alone_is_found_too():
     sim.run(seconds=20)
     sim.host.wire.change(LineSpec(seven_bit=True))
     sim.transfer(noise(20_000), seconds=90)
-    assert sim.host.link.gauges()["path_out"] == "7-bit"
+    assert sim.run(lambda: sim.host.link.gauges()["path_out"] == "7-bit", 10)  # acks are awaited
 
 
 def test_a_wrong_first_guess_at_the_rate_queues_little():

@@ -13,7 +13,7 @@ FRAMES_LOST, BYTES_MISSING = 0.7, 0.03
 TAILS_LOST, TAILS_MISSING = 0.2, 0.01
 # One bad round may have been a short cut, so it takes two. A slight overrun shows only now and
 FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much of a bad one.
-FREE_ROUND, SHORTEST_ROUND = 1024, 192  # bytes judged at a time
+FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
 SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
