@@ -30,6 +30,7 @@ matrix: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.transfers $(ARGS)
 	$(BIN)/python -m benchmarks.responsiveness
+	$(BIN)/python -m benchmarks.rebuild
 
 clean:
 	rm -rf $(VENV) .tox build dist

@@ -69,7 +69,9 @@ class Bft(Capability):
             self.spawn,
             self.notify,
         )
-        place = self._workplace = Workplace(node, kernel.system.label, newline)
+        place = self._workplace = Workplace(
+            node, kernel.system.label, newline, node.settings(Settings).patch_cache << 20
+        )
         lines = self._lines = ProgressLines(node.progress)
         self._last_seen = LastSeen(lambda: node.state_dir, place.disk, place.side, line)
         peer = self._peer = Peer(kernel, calls, self._last_seen)

@@ -191,6 +191,7 @@ class RemoteFiles(Files):
         self._requests, self._tokens, self._stop = requests, tokens, stop
         self.side, self.features = side, features
         self.deltas = bool(features & Feature.BASIS)
+        self.adds = bool(features & Feature.ADD)
 
     def _each(
         self,

@@ -74,7 +74,8 @@ class Copying:
             if not self._kernel.native:
                 await self._copy_classic(order, task.sending, task.confined, tally)
             else:
-                near, ours = near_files(task, call, place.node, place.side), not task.confined
+                ours = not task.confined
+                near = near_files(task, call, place.node, place.side) if task.piped else None
                 try:
                     await self._transfers.run(order, task.sending, tally, near=near, ours=ours)
                 except NotAttached as error:

@@ -106,7 +106,8 @@ class Transfers:
         """
         if len(intent_of(order, sending).encode()) > MAX_RECORD:
             raise UsageError("the sources' names add up to over 1 MiB: use a star name, or -r")
-        hello, near = await self._peer.greeted(), near or self._workplace.files(ours)
+        hello, place = await self._peer.greeted(), self._workplace
+        near = near or (await place.source(ours) if sending else place.files(ours))
         if order.text and sending and hello.version > 1 and not hello.features & Feature.TEXT:
             raise Refused(f"the {self._peer.system.label} cannot convert line ends (--ascii)")
         async with self._ours:

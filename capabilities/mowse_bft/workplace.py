@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import importlib.util
 import os
 import stat
 
@@ -59,15 +60,28 @@ class Place(Root):
 class Workplace:
     """Paths that our own user names are free. The other side's may be confined."""
 
-    def __init__(self, node: Services, side: str, newline: bytes) -> None:
+    def __init__(self, node: Services, side: str, newline: bytes, patch_cache: int) -> None:
         self.node, self.side, self.newline = node, side, newline
         self.root, self.disk = str(node.root), Worker(node.offload)
+        self._patch_cache = patch_cache
 
     def place(self, ours: bool) -> Place:
         return Place(self.root, self.node.confined and not ours, self.side)
 
     def files(self, ours: bool) -> LocalFiles:
         return LocalFiles(Disk(self.place(ours), self.newline), self.disk, self.side)
+
+    async def source(self, ours: bool) -> LocalFiles:
+        """As `files`, for sending. What our own user sends is remembered, for patches."""
+        # A host that was sent down the line lacks the library, which is compiled.
+        if not (ours and importlib.util.find_spec("bsdiff4")):
+            return self.files(ours)
+        from .patches import PatchingFiles
+        from .sent import SentVersions
+
+        sent = SentVersions(self.node.state_dir / "sent", self._patch_cache)
+        await self.disk(sent.trim, sent.limit)  # the limit may have been lowered
+        return PatchingFiles(Disk(self.place(ours), self.newline), self.disk, self.side, sent)
 
     async def expanded(self, jobs: list[Job]) -> tuple[list[Job], list[str]]:
         """A job for each match of a star name on this side, and the sources that are missing."""

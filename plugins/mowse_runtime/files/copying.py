@@ -144,7 +144,7 @@ class Copy:
             while prepared := await preparing.get():
                 load = await prepared
                 for file in load.streamed:
-                    file.reading = self._source.reading(file.read)
+                    file.reading = file.reading or self._source.reading(file.read)
                 await ready.put(load)
             await ready.put(None)
 

@@ -217,6 +217,8 @@ class Files(ABC):
     """The hashlib names that `digest` takes, best first. With none, no file is ever skipped."""
     deltas = False
     """Whether a ReadOrder's `basis` is of any use."""
+    adds = False
+    """Whether a Writing takes any Reuse, with or without `plus`."""
 
     @abstractmethod
     async def look(self, paths: Sequence[FilePath]) -> Sequence[FileInfo | OSError]:
@@ -242,6 +244,12 @@ class Files(ABC):
 
     async def signature(self, path: FilePath) -> Signature | None:
         """Only an end whose Writing takes a Reuse gives one."""
+        return None
+
+    async def patch(
+        self, path: FilePath, target: Files, old: FilePath, old_size: int
+    ) -> Reading | None:
+        """A reading of `path` in terms of the target's file `old`, if this end has a copy of it."""
         return None
 
     async def read_small(

@@ -21,9 +21,11 @@ LEAST_DELTA = 8 << 10  # for less than this, old or new, a signature is not wort
 class Streamed:
     """A file that goes by itself, piece by piece."""
 
-    def __init__(self, entry: Entry, read: ReadOrder, write: WriteOrder) -> None:
+    def __init__(
+        self, entry: Entry, read: ReadOrder, write: WriteOrder, reading: Reading | None
+    ) -> None:
         self.entry, self.read, self.write = entry, read, write
-        self.reading: Reading | None = None
+        self.reading = reading
 
 
 class Load:
@@ -124,8 +126,13 @@ class Preparer:
             spans = Span(entry.source, old.held), Span(entry.target, old.held, part=True)
             offset = old.held if (await self._same([spans]))[0] else 0
         worthwhile = entry.info.size > SMALL_FILE and entry.info.size - offset > LEAST_DELTA
-        if self._source.deltas and worthwhile and old.size > LEAST_DELTA:
+        worthwhile, patch = worthwhile and old.size > LEAST_DELTA, None
+        if worthwhile and self._target.adds and not (in_place or order.text):
+            patch = await self._source.patch(entry.source, self._target, entry.target, old.size)
+        if patch:
+            offset = 0  # all of a patch is likely less than the rest of the file
+        elif worthwhile and self._source.deltas:
             basis = await self._target.signature(entry.target)
         read = ReadOrder(entry.source, offset, basis, order.in_place)
         write = WriteOrder(entry.target, 0, offset, not entry.is_new, in_place, order.text)
-        return Streamed(entry, read, write)
+        return Streamed(entry, read, write, patch)
