@@ -36,6 +36,7 @@ from mowse_runtime.files import (
 from .sent import SentVersions
 
 LARGEST = 16 << 20  # bsdiff needs about 17 times the file's size in memory
+GROWTH = 0.1  # the most by which a rebuild usually changes the size
 READ_SIZE = 1 << 20
 # bsdiff takes about half a second for each megabyte, but far longer on some repetitive files.
 LEAST_PATIENCE, PATIENCE_PER_BYTE = 10.0, 3e-6
@@ -102,10 +103,13 @@ class PatchingFiles(LocalFiles):
     def reading(self, order: ReadOrder) -> Reading:
         return _Remembered(super().reading(order), lambda: self._keep(order.path))
 
+    async def may_patch(self, size: int) -> bool:
+        return any(abs(kept - size) <= GROWTH * size for kept in await self._work(self._sent.sizes))
+
     async def patch(
         self, path: FilePath, target: Files, old: FilePath, old_size: int
     ) -> Reading | None:
-        if not await self._work(self._sent.has_size, old_size):
+        if old_size not in await self._work(self._sent.sizes):
             return None
         (digest,) = await target.digest([Span(old)], "sha256")
         if isinstance(digest, OSError):

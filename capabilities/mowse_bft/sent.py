@@ -22,8 +22,8 @@ class SentVersions:
     def __init__(self, folder: Path, limit: int) -> None:
         self._folder, self.limit = folder, limit
 
-    def has_size(self, size: int) -> bool:
-        return any(self._folder.glob(f"{size}-*"))
+    def sizes(self) -> set[int]:
+        return {int(entry.name.partition("-")[0]) for entry in self._entries()}
 
     def find(self, size: int, digest: bytes) -> bytes | None:
         """The version with this size and hash, if it is here and undamaged."""
@@ -54,10 +54,15 @@ class SentVersions:
     def trim(self, room: int) -> None:
         """Remove the versions sent longest ago, until the rest fit in so many bytes."""
         with contextlib.suppress(OSError):
-            kept = [it for it in os.scandir(self._folder) if KEPT_NAME.fullmatch(it.name)]
-            for entry in sorted(kept, key=lambda it: -it.stat().st_mtime_ns):
+            for entry in sorted(self._entries(), key=lambda it: -it.stat().st_mtime_ns):
                 if (room := room - entry.stat().st_size) < 0:
                     os.unlink(entry)
+
+    def _entries(self) -> list[os.DirEntry[str]]:
+        try:
+            return [entry for entry in os.scandir(self._folder) if KEPT_NAME.fullmatch(entry.name)]
+        except OSError:
+            return []
 
     def _path(self, size: int, digest: bytes) -> Path:
         return self._folder / f"{size}-{digest.hex()}"

@@ -255,6 +255,8 @@ class Copy:
         try:
             if not self._source.pipelined:  # ask the near end first, since it answers at once
                 entry.info = await open_reading(reading := self._source.reading(read))
+                if self._target.adds and await self._source.may_patch(entry.info.size):
+                    return False  # what went blind would cost more than the whole patch
             self._writing = writing = self._target.writing(write._replace(size=entry.info.size))
             await writing.open()
             if not reading:

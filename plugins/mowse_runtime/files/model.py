@@ -246,6 +246,10 @@ class Files(ABC):
         """Only an end whose Writing takes a Reuse gives one."""
         return None
 
+    async def may_patch(self, size: int) -> bool:
+        """Whether a file of this size is likely to be a new version of one that this end kept."""
+        return False
+
     async def patch(
         self, path: FilePath, target: Files, old: FilePath, old_size: int
     ) -> Reading | None:
