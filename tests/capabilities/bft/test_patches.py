@@ -102,4 +102,4 @@ def test_a_released_host_gets_the_changed_blocks(mowse_rig, released):
         put(mowse_rig.root() / "app", data)
         mowse_rig.mowse("cp", "app", ":")
         assert (mowse_rig.root("host") / "app").read_bytes() == data
-    assert line.sent["ab"] - before < SIZE / 5
+    assert line.sent["ab"] - before < SIZE / 3  # version 1 sends 32 kB before it hears back
