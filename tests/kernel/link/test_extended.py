@@ -137,8 +137,8 @@ def test_a_change_on_the_way_back_alone_is_found_too():
     sim = Sim().attach()
     sim.run(seconds=20)
     sim.host.wire.change(LineSpec(seven_bit=True))
-    sim.transfer(noise(20_000), seconds=90)
-    assert sim.run(lambda: sim.host.link.gauges()["path_out"] == "7-bit", 10)  # acks are awaited
+    sim.transfer(noise(60_000), seconds=90)  # more than the few acks that parity mends can carry
+    assert sim.host.link.gauges()["path_out"] == "7-bit"
 
 
 def test_a_wrong_first_guess_at_the_rate_queues_little():

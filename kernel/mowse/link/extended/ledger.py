@@ -115,15 +115,17 @@ class Ledger:
         return max(self._last_event, self._left_at) + wait
 
     def timed_out(self, now: float) -> None:
-        anchor, pacer = self._anchor, self._pacer
-        if anchor and self._answered_at >= self._left_at - ACK_SPACING:
-            pacer.throttle.starved(self._data_end, self._data_end - anchor.end, self._since, now)
+        if self._anchor and self._answered_at >= self._left_at - ACK_SPACING:
+            self._blame_overrun(self._anchor, now)
         self.timeouts += 1
         self.setbacks += 1
         self._meters["timeouts"] += 1
         self._pacer.distrust()
         if self.timeouts > 1:
             self._pacer.was_cut()
+
+    def _blame_overrun(self, anchor: _Anchor, now: float) -> None:
+        self._pacer.throttle.starved(self._data_end, self._data_end - anchor.end, self._since, now)
 
     def acknowledged(self, ack: Ack, now: float) -> None:
         if not ack.runs:
@@ -143,6 +145,8 @@ class Ledger:
         position, self._since, self._answered_at = anchor.end + ack.since, ack.since, now
         if position > self._pacer.delivered + PROGRESS:
             self._last_event = now
+        if self._pacer.throttle.is_starving(anchor.end, ack.since):
+            self._blame_overrun(anchor, now)
         exact = anchor is not known and ack.since < NEAR
         if outstanding and outstanding[0].start - anchor.end < NEAR:
             exact |= position <= outstanding[0].end

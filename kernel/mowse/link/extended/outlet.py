@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .coding import MARK
-from .pacer import Pacer
+from .pacer import TIMER_ROUNDING, Pacer
 
 
 class Outlet:
@@ -41,7 +41,7 @@ class Outlet:
 
     def flush(self, now: float) -> bytes:
         pacer, throttle = self._pacer, self._pacer.throttle
-        if not self._waiting or now < throttle.free_at:
+        if not self._waiting or now < throttle.free_at - TIMER_ROUNDING:
             return b""
         out = self.everything()
         if throttle.burst < math.inf:

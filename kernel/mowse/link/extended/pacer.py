@@ -119,10 +119,13 @@ class Pacer:
 
     @property
     def due(self) -> float:
-        return self.finish - self._queue
+        """When to write next. A throttle keeps its own time."""
+        return (
+            self.finish - self._queue if self.throttle.burst == math.inf else self.throttle.free_at
+        )
 
     def allowance(self, now: float) -> int:
-        if now < self.finish - self._queue - TIMER_ROUNDING:
+        if now < self.due - TIMER_ROUNDING:
             return 0
         if self.throttle.burst < math.inf:
             return int(self.throttle.burst)

@@ -123,7 +123,7 @@ class Sender:
     def deadline(self) -> float:
         due = self.ledger.poll_due()
         if self.sendable():
-            due = min(due, max(self.pacer.due, self.pacer.throttle.free_at))
+            due = min(due, self.pacer.due)
         return due
 
     def _poll(self, now: float) -> None:
@@ -159,8 +159,6 @@ class Sender:
             or len(frame.data) > STALE_SIZE * self.advised[1]
         ):
             self._cut()
-        if now < throttle.free_at:
-            return
         if throttle.burst < math.inf and any(
             lane.ready > throttle.round for lane in self._rota.waiting
         ):

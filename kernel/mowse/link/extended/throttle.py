@@ -15,6 +15,7 @@ TAILS_LOST, TAILS_MISSING = 0.2, 0.01
 FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much of a bad one.
 FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
+STARVED_ROUNDS = 2.5  # a frame takes at most one, so this many hold two that failed
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
 SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
 WORTH_TRYING = 1.1  # times the burst that works
@@ -104,6 +105,11 @@ class Throttle:
             self._shorten(arrived, written, now)
         else:
             self._strikes, self._sound = 1.0, False
+
+    def is_starving(self, start: int, received: int) -> bool:
+        """Whether that many bytes with no good frame are whole frames lost, all at this burst."""
+        fresh = received - max(0, self._judge_from - start)
+        return self.burst < math.inf and fresh > STARVED_ROUNDS * self.round
 
     def starved(self, end: int, sent: int, received: int, now: float) -> None:
         """The peer heard a stretch to its end, and found no frame in it."""
