@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import filecmp
-import importlib.util
 import os
 import socket
 import subprocess
-import sys
 import termios
 import time
 from pathlib import Path
@@ -25,30 +23,13 @@ KERMIT = (
 )
 
 
-def open_line(rig: Rig, spec: LineSpec) -> tuple[Path, Path]:
-    """The test kit's emulator, or the module that $MOWSE_BENCH_EMULATOR names in its place."""
-    if not (path := os.environ.get("MOWSE_BENCH_EMULATOR")):
-        line = rig.line(spec)
-        return line.a, line.b
-    if "emulator" not in sys.modules:
-        found = importlib.util.spec_from_file_location("emulator", path)
-        assert found and found.loader
-        sys.modules["emulator"] = importlib.util.module_from_spec(found)
-        found.loader.exec_module(sys.modules["emulator"])
-    emulator, ends = sys.modules["emulator"], (rig.folder / "a", rig.folder / "b")
-    names = ("baud", "delay", "ber", "seven_bit", "seed")
-    other = emulator.Spec(**{name: getattr(spec, name) for name in names})
-    rig.cleanup.enter_context(emulator.Line(*ends, other))
-    return ends
-
-
 def join(rig: Rig, spec: LineSpec | None) -> None:
     """Attach two nodes with default settings."""
     rig.extra_env["PYTHONDONTWRITEBYTECODE"] = ""  # as installed, with bytecode
     if spec:
-        a, b = open_line(rig, spec)
-        rig.connect(a)
-        rig.attach(b)
+        wire = rig.line(spec)
+        rig.connect(wire.a)
+        rig.attach(wire.b)
         rig.status("host")
     else:
         line = f"unix:{rig.folder}/line"
@@ -88,7 +69,7 @@ def kermit(row: Row, spec: LineSpec | None, source: Path) -> float:
         script = f"{KERMIT}, {row.kermit}, {action}, exit"
         return ["kermit", "-Y", "-H", "-q", *([] if spec else ["-l", "0"]), "-C", script]
 
-    send = f"send {'/recursive ' * source.is_dir()}{{{source.name}}}"
+    send = f"send {'/recursive ' if source.is_dir() else ''}{{{source.name}}}"
     return _peer(command(send), command("receive"), spec, source)
 
 
@@ -97,7 +78,8 @@ def _peer(send: list[str], receive: list[str], spec: LineSpec | None, source: Pa
     with Rig() as rig:
         out, left = rig.root("host"), files_of(source)
         if spec:
-            a, b = (os.open(end, os.O_RDWR | os.O_NOCTTY) for end in open_line(rig, spec))
+            wire = rig.line(spec)
+            a, b = (os.open(end, os.O_RDWR | os.O_NOCTTY) for end in (wire.a, wire.b))
         else:
             a, b = (end.detach() for end in socket.socketpair())
 

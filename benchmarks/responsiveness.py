@@ -12,10 +12,12 @@ import time
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
+import click
+
 from mowse import Capability, Message, minor
 from mowse_runtime.testing import LineSpec, Pair, Rig, VirtualLine
 
-from .contestants import join, open_line
+from .contestants import join
 from .rows import noise
 
 
@@ -26,22 +28,22 @@ def report(what: str, value: float, target: float, unit: str, more_is_better: bo
     )
 
 
-def sit_down(rig: Rig, baud: int, command: str) -> int:
+def sit_down(rig: Rig, spec: LineSpec, command: str) -> int:
     """Attach a host that runs `command`, and return the workstation's keyboard and screen."""
-    a, b = open_line(rig, LineSpec(baud=baud))
+    line = rig.line(spec)
     keyboard, terminal = os.openpty()
-    rig.spawn(["mowse", "connect", a], stdin=terminal, stdout=terminal)
-    rig.attach(b, "--command", command)
+    rig.spawn(["mowse", "connect", line.a], stdin=terminal, stdout=terminal)
+    rig.attach(line.b, "--command", command)
     rig.status()
     return keyboard
 
 
-def echo(baud: int, paths: list[str]) -> float:
+def echo(spec: LineSpec, paths: list[str]) -> float:
     """The 95th percentile, in ms, of 100 keys typed at `mowse connect` while a file moves."""
     with Rig() as rig:
-        keyboard = sit_down(rig, baud, "cat")
+        keyboard = sit_down(rig, spec, "cat")
         for side in ("workstation", "host"):
-            noise(baud * 20)(rig.root(side) / f"{side}.bin")
+            noise(spec.baud * 20)(rig.root(side) / f"{side}.bin")
         copy = rig.spawn(["mowse", "cp", *paths])
         time.sleep(2)
         delays, rng = [], random.Random(1)
@@ -61,7 +63,7 @@ def echo(baud: int, paths: list[str]) -> float:
 def interrupt(baud: int) -> float:
     """Milliseconds from Ctrl-C, in a flood that does not compress well, to the shell's prompt."""
     with Rig() as rig:
-        keyboard = sit_down(rig, baud, "sh -i")
+        keyboard = sit_down(rig, LineSpec(baud=baud), "sh -i")
         os.write(keyboard, b"base64 /dev/urandom\r")
         limit = time.monotonic() + 4
         while time.monotonic() < limit:
@@ -155,14 +157,33 @@ async def median_time(work: Callable[[], Awaitable[object]]) -> float:
     return statistics.median(times)
 
 
-def main() -> None:
-    print("| Measure | Result | Target |\n|---|---|---|")
-    for baud, target in ((115200, 40), (9600, 300)):
-        for way, paths in (("up", ["workstation.bin", ":"]), ("down", [":host.bin", "."])):
-            report(f"Echo, p95, at {baud} with a file going {way}", echo(baud, paths), target, "ms")
+def echoes(label: str, spec: LineSpec, target: float) -> None:
+    for way, paths in (("up", ["workstation.bin", ":"]), ("down", [":host.bin", "."])):
+        report(f"Echo, p95, {label} with a file going {way}", echo(spec, paths), target, "ms")
+
+
+def interrupts() -> None:
+    for baud in (115200, 9600):
         print(f"| Ctrl-C to the prompt, in a flood at {baud} | {interrupt(baud):.0f} ms | none |")
-    footprint()
-    asyncio.run(messages())
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "echo": lambda: echoes("at 115200", LineSpec(), 20),
+    "echo-9600": lambda: echoes("at 9600", LineSpec(baud=9600), 300),
+    "echo-half-duplex": lambda: echoes("in half duplex", LineSpec(half_duplex=True), 400),
+    "interrupt": interrupts,
+    "footprint": footprint,
+    "messages": lambda: asyncio.run(messages()),
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(PARTS)))
+def main(names: tuple[str, ...]) -> None:
+    """Print each measure beside its target, as a Markdown table. NAMES chooses among them."""
+    print("| Measure | Result | Target |\n|---|---|---|")
+    for name in names or PARTS:
+        PARTS[name]()
 
 
 if __name__ == "__main__":

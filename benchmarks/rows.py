@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mowse_runtime.testing import LineSpec
 
 NO_RLE = "set repeat counts off"
-BRISK = "set transfer slow-start off, set attributes off"
+NO_PREAMBLE = "set transfer slow-start off, set attributes off"
 STREAM = "set reliable on, set streaming on, set receive packet-length 9024"
 
 
@@ -63,6 +63,10 @@ class Row(NamedTuple):
     kermit: str
 
 
+BURSTS = LineSpec(burst=1e-3, burst_length=10, longest_burst=50)
+OVERRUNS = LineSpec(drop=1e-3, longest_drop=8)
+RADIO = LineSpec(baud=57600, delay=0.03, buffer=1024, drain=0.4 * 5760, packet_loss=0.03)
+SMALL_BUFFER = LineSpec(buffer=16, drain=2000)
 PLAIN = f"{STREAM}, {NO_RLE}"
 ROWS = {
     "clean": Row("clean", LineSpec(), noise(200_000), 98, "--start-8k", "", PLAIN),
@@ -95,8 +99,44 @@ ROWS = {
         85,
         "-w 8192",
         "-t 10",
-        f"{window(31, 800, 2)}, {BRISK}",
+        f"{window(31, 800, 2)}, {NO_PREAMBLE}",
     ),
-    "tree": Row("200 small files", LineSpec(delay=0.01), tree, 300, "", "", f"{STREAM}, {BRISK}"),
-    "unpaced": Row("unpaced socket", None, noise(200_000_000), 50, "--start-8k", "", PLAIN),
+    "tree": Row(
+        "200 small files", LineSpec(delay=0.01), tree, 300, "", "", f"{STREAM}, {NO_PREAMBLE}"
+    ),
+    "uart1e-4": Row(
+        "UART, BER 1e-4",
+        LineSpec(ber=1e-4, framing=True),
+        noise(100_000),
+        88,
+        "-w 512",
+        "-t 10",
+        window(2, 200),
+    ),
+    "uart1e-3": Row(
+        "UART, BER 1e-3",
+        LineSpec(ber=1e-3, framing=True),
+        noise(100_000),
+        70,
+        "-w 256",
+        "-t 10",
+        window(1, 90),
+    ),
+    "bursts": Row("bursts", BURSTS, noise(100_000), 78, "-w 512", "-t 10", window(8, 200)),
+    "overruns": Row("overruns", OVERRUNS, noise(100_000), 75, "-w 512", "-t 10", window(8, 200)),
+    "radio": Row("radio", RADIO, noise(30_000), 30, "-w 512", "-t 10", window(2, 200)),
+    "half-duplex": Row(
+        "half duplex", LineSpec(half_duplex=True), noise(100_000), 90, "", "", window(1, 4000)
+    ),
+    "1200": Row("1200 baud", LineSpec(baud=1200), noise(2000), 88, "", "", window(1, 90, 5)),
+    "small-buffer": Row(
+        "16-byte buffer",
+        SMALL_BUFFER,
+        noise(10_000),
+        60 * 2000 / 11520,
+        "-w 256",
+        "-t 10",
+        window(1, 90),
+    ),
+    "unpaced": Row("unpaced socket", None, noise(200_000_000), 70, "--start-8k", "", PLAIN),
 }

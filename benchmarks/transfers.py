@@ -48,7 +48,10 @@ def cell(scores: list[float]) -> str:
 @click.option("--alone", is_flag=True, help="Leave the other tools out.")
 @click.option("--chart", "path", type=click.Path(path_type=Path), help="Draw an SVG chart here.")
 def main(names: tuple[str, ...], seeds: int, alone: bool, path: Path | None) -> None:
-    """Print the median and range of each tool on each row, as a Markdown table."""
+    """Print the median and range of each tool on each row, as a Markdown table.
+
+    NAMES chooses the rows. `radio --alone --seeds 1` runs mowse once on one.
+    """
     tools = ["mowse"] + [it for it in list(TOOLS)[1:] if not alone and shutil.which(TOOLS[it][0])]
     if not alone and len(tools) < len(TOOLS):
         click.echo("To compare with the others: apt-get install lrzsz ckermit", err=True)
@@ -58,7 +61,7 @@ def main(names: tuple[str, ...], seeds: int, alone: bool, path: Path | None) -> 
         scores = measure(row, tools, seeds)
         middle = {tool: statistics.median(each) for tool, each in scores.items()}
         target = row.target if row.spec else middle.get("ZMODEM", 0) * row.target / 100
-        verdict = f"{target:.0f}, {'met' if middle['mowse'] >= target else 'MISSED'}"
+        verdict = f"{target:.3g}, {'met' if middle['mowse'] >= target else 'MISSED'}"
         label = row.label + ("" if row.spec else ", MB/s")
         cells = [label, *map(cell, scores.values()), verdict if target else "needs ZMODEM"]
         click.echo(f"| {' | '.join(cells)} |")
