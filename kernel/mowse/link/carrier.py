@@ -12,7 +12,7 @@ from attrs import Factory, define, frozen
 
 from ..base.events import Event
 from ..base.messages import System
-from .terms import MOST, Terms
+from .terms import MOST, OURS, Terms
 
 BACKGROUND, FOREGROUND = 0, 1
 BITS_PER_BYTE = 10  # on the wire, with the start and stop bits
@@ -30,7 +30,7 @@ class LinkOptions:
     attach_timeout: float = 60.0
     console: bool = False  # a person may be typing at the host's line
     spare_slot: bool = True  # keep a classic window slot to unmute a 1987 peer with
-    terms: Terms = MOST  # what this side can receive
+    terms: Terms = OURS  # what this side can do and receive
 
     def wire_time(self, count: int) -> float:
         return count * BITS_PER_BYTE / self.baud

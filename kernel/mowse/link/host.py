@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 
 from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Packet
-from .health import PARITY_ADVICE, STRAY_BYTES
-from .packets import Ctl
-from .session import CLASSIC, EXTENDED, LEAST_ANSWER_TIME, MISMATCH, PROFILES, Link
-from .signals import (
-    GREETING,
-    HINT,
-    PING_INTERVAL,
-    QUARTERS,
+from .handshake import (
+    CLASSIC,
+    FIRST_VERSION,
+    MISMATCH,
     VERSION,
-    WANTS_HEARTBEAT,
-    Ping,
-    Signal,
-    SignalKind,
+    Answer,
+    Offer,
+    peer_terms,
 )
+from .health import PARITY_ADVICE, STRAY_BYTES
+from .packets import SOP, Ctl
+from .session import LEAST_ANSWER_TIME, Link
+from .signals import HINT, PING_INTERVAL, QUARTERS, Ping, Signal, SignalKind
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
 RESCUE = b"\x18" * 5
@@ -47,15 +46,22 @@ class HostLink(Link):
     _give_up = math.inf
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
+    _garbled = False  # bytes have come in answer to the latest call, and made no sense
     _least_heartbeat = HEARTBEAT
-    _pinged = _last_input = _hinted = -math.inf
+    _called = _pinged = _last_input = _hinted = -math.inf
     _typed = b""
     _rescue_due = math.inf
 
     def start(self) -> None:
         super().start()
-        self._give_up = math.inf
+        self._give_up, self._round_trip, self._garbled = math.inf, 0.0, False
+        self._session = self._random.getrandbits(32)
+        self._outbox.printable = self._offer.lowest == VERSION
         self._health.heard()
+
+    @property
+    def _offer(self) -> Offer:
+        return Offer.of(self.options)
 
     def advance(self, now: float) -> None:
         if now >= self._rescue_due:
@@ -73,9 +79,10 @@ class HostLink(Link):
         return self.stalled or (self.settled(FOREGROUND) and self.settled(BACKGROUND))
 
     def _leave(self, reason: str, failed: bool = False) -> None:
-        if self._session is not None and self.profile != "classic":
+        answered = self._phase is not Phase.CALLING
+        if answered and self._session is not None and self.profile != "classic":
             self._signal(SignalKind.GONE)
-        if self.profile != "extended" and self._phase is not Phase.CALLING:
+        if answered and self.profile != "extended" and not self._outbox.printable:
             self._emit(Ctl.FAST_DISCONNECT)
         self._end(reason, failed=failed)
 
@@ -88,7 +95,7 @@ class HostLink(Link):
     @property
     def _table(self) -> Table:
         # In an extended session, a file's contents could look like a bare classic packet.
-        return STEPS if self.profile == "extended" else CLASSIC_STEPS
+        return STEPS if self.profile == "extended" or self._outbox.printable else CLASSIC_STEPS
 
     def _on_signal(self, signal: Signal) -> None:
         if signal.session == self._session and signal.kind < Ctl.RESET:
@@ -106,12 +113,29 @@ class HostLink(Link):
         if self._tries == 0 or self._tries >= TIMED_RESETS:
             self._asked = self._now
         self._due = min(self._give_up, self._now + wait)
+        self._stopwatch.asked(self._now)
+        self._outbox.gentle = self._tries > 0
         self._tries += 1
         return True
 
-    def _repeat_reset(self) -> None:
+    def _call(self) -> None:
+        """Offer version 2, and reset the link for a workstation that knows no such offer."""
+        offer, garbled, self._garbled = self._offer, self._garbled, False
+        wait = RESET_GAP if garbled else min(LONGEST_RESET_GAP, RESET_GAP * (self._tries + 1))
+        if not self._retry(max(wait, self._signal_gap)):
+            return
+        self._called = self._now
+        signal = Signal(SignalKind.OFFER, self._session or 0, offer.encode())
+        if offer.highest == VERSION:
+            self._outbox.signal(signal, printable=True)
+        if offer.lowest == FIRST_VERSION:
+            self._emit(Ctl.RESET)
+        elif self._tries > 1:  # no short reset helps it through noise, so give it more chances
+            self._outbox.signal(signal)
+
+    def _repeat_confirm(self) -> None:
         if self._retry(min(LONGEST_RESET_GAP, RESET_GAP * (self._tries + 1))):
-            self._emit(Ctl.RESET if self._phase is Phase.CALLING else Ctl.RESET_CONFIRM)
+            self._emit(Ctl.RESET_CONFIRM)
 
     def _confirm_and_open(self) -> None:
         self._emit(Ctl.RESET_CONFIRM)
@@ -121,7 +145,8 @@ class HostLink(Link):
         timed = min(self._now - self._asked, LONGEST_ROUND_TRIP)
         self._round_trip = timed if self._tries <= 1 else UNTIMED_ROUND_TRIP
         self._carrier, self._greeted = self._classic(), False
-        self._session = self._random.getrandbits(32)
+        if self._session is None:
+            self._session = self._random.getrandbits(32)
         self._hear()
 
     def _confirm_again(self) -> None:
@@ -130,30 +155,36 @@ class HostLink(Link):
             self._pinged = self._now
             self._emit(Ctl.RESET_CONFIRM)
 
-    def _offer(self) -> None:
+    def _offer_again(self) -> None:
+        """The reset was confirmed, so the workstation may be an older one."""
         if not self._retry(self._signal_gap):
             return
-        offer = bytes((VERSION, VERSION, PROFILES[self.options.profile]))
-        self._signal(SignalKind.OFFER, offer)
+        self._signal(SignalKind.OFFER, self._offer.encode())
         if self._tries > OFFERS_BEFORE_GREETING and not self._greeted:
             # Silence proves nothing, so ask in a way that a 1987 program must acknowledge.
             self._greeted = True
-            greeting = GREETING + Signal(SignalKind.OFFER, self._session or 0, offer).encode()
             for _ in range(2):  # it acknowledges a pair at once
-                self.send(BACKGROUND, greeting)
+                self.send(BACKGROUND, self._offer.greeting(self._session or 0))
 
     def _answered(self) -> None:
-        if len(self._body) < 2:
+        if not (answer := Answer.decode(self._body)):
             return
-        version, profile = self._body[:2]
-        agreed = profile in (CLASSIC, EXTENDED) and profile & PROFILES[self.options.profile]
-        if version != VERSION or not agreed:
-            self._leave(MISMATCH, failed=True)
+        self._outbox.printable = answer.version >= VERSION
+        try:
+            terms = peer_terms(answer.version, answer.terms)
+        except ValueError as error:
+            self._refuse(f"the workstation cannot be served: {error}")
             return
-        wanted = len(self._body) > 2 and self._body[2] & WANTS_HEARTBEAT
-        self._least_heartbeat = HEARTBEAT if wanted else PING_INTERVAL
-        self._begin(profile, native=True)
+        if not self._offer.allows(answer):
+            self._refuse(MISMATCH)
+            return
+        self._least_heartbeat = HEARTBEAT if answer.wants_heartbeat else PING_INTERVAL
+        self._begin(answer.profile, terms)
         self._ping()
+
+    def _refuse(self, reason: str) -> None:
+        self._enter(Phase.NEGOTIATING)  # so that the workstation is told
+        self._leave(reason, failed=True)
 
     def _why_unanswered(self) -> str:
         heard = self._health.unread
@@ -200,6 +231,9 @@ class HostLink(Link):
         )
         ping = Ping(self._interval, self._heartbeat, self._deserted)
         self._signal(SignalKind.PING, ping.encode())
+        if ping.deserted and self._outbox.printable and SOP not in self.context.options.escapes:
+            for_older = Signal(SignalKind.PING, self._session or 0, ping.encode())
+            self._outbox.signal(for_older, printable=False)  # so that 0.1.0 can take over too
         self._due = self._ping_due
 
     def _ponged(self) -> None:
@@ -261,7 +295,7 @@ class HostLink(Link):
             if self.options.profile == "extended":
                 self._leave("the workstation is a 1987 program: drop --profile extended", True)
             else:
-                self._begin(CLASSIC, native=False)
+                self._begin(CLASSIC, None)
 
     def _on_bytes(self, data: bytes) -> None:
         """Watch for a person at a plain terminal. Silence around the keys tells them from data."""
@@ -270,6 +304,9 @@ class HostLink(Link):
         if self._phase is Phase.CALLING and self.options.console and not data.strip(b"\x03"):
             self._leave("interrupted", failed=True)
             return
+        if self._phase is Phase.CALLING:  # call again soon, but not over an answer on its way
+            self._garbled = True
+            self._due = min(now + RESET_GAP, self._called + LONGEST_RESET_GAP, self._give_up)
         if quiet and self._typed.strip(RESCUE[:1]):
             self._typed = b""
         self._typed = (self._typed + data[:KEYS_KEPT])[:KEYS_KEPT]
@@ -277,15 +314,15 @@ class HostLink(Link):
             self._rescue_due = now + RESCUE_QUIET / 2
         elif self.stalled and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
             self._hinted = now
-            self._out += HINT
+            self._outbox.write(HINT)
 
 
 STEPS = table(
-    (Phase.CALLING, Local.TIMER, Step(HostLink._repeat_reset)),
-    (Phase.CONFIRMING, Local.TIMER, Step(HostLink._repeat_reset)),
-    (Phase.NEGOTIATING, Local.TIMER, Step(HostLink._offer)),
-    (Phase.NEGOTIATING, SignalKind.ANSWER, Step(HostLink._answered)),
-    (Phase.NEGOTIATING, SignalKind.LEAVE, Step(HostLink._abandoned)),
+    (Phase.CALLING, Local.TIMER, Step(HostLink._call)),
+    (Phase.CONFIRMING, Local.TIMER, Step(HostLink._repeat_confirm)),
+    (Phase.NEGOTIATING, Local.TIMER, Step(HostLink._offer_again)),
+    ((Phase.CALLING, Phase.NEGOTIATING), SignalKind.ANSWER, Step(HostLink._answered)),
+    ((Phase.CALLING, Phase.NEGOTIATING), SignalKind.LEAVE, Step(HostLink._abandoned)),
     (Phase.ATTACHED, Local.TIMER, Step(HostLink._keep_alive)),
     (Phase.ATTACHED, SignalKind.ANSWER, Step(HostLink._ping)),
     (Phase.ATTACHED, SignalKind.STRANGER, Step(HostLink._stranger)),

@@ -9,7 +9,7 @@ from ..base.events import Event, Health
 from .extended.coding import MARK
 from .packets import SOP
 from .sifter import Sifter
-from .signals import HINT, Ping
+from .signals import HINT, START, Ping
 
 TAKEN = "the host is attached to another workstation; this one takes over if that one goes"
 FREE = "the host's workstation has gone; taking over"
@@ -51,7 +51,7 @@ class Onlooker:
         held = self._take_held() + data
         if HINT.strip() in held:  # a 0.1.0 host's only way to say that it is deserted
             held, self._free = b"", True
-        if SOP in data or MARK in held:
+        if SOP in data or START in data or MARK in held:
             self._seen = now
         *frames, rest = held.split(MARK)
         for frame in frames:

@@ -7,6 +7,7 @@ import re
 
 from .extended.coding import MARK
 from .packets import SOP
+from .signals import START
 
 LATE_HEARTBEATS = 1.5  # text that comes sooner may be the last thing before a cut
 LEAST_GAP = 0.1  # seconds; in a shorter one a flood of text may have kept the host from the line
@@ -21,7 +22,7 @@ PROMPT_BYTES = 200  # the longest prompt, with its colours
 _PROMPT = rb"((?:[ -~]|\x1b|\x07|\r)*[$#%>:] (?:\x1b\[[0-9;?]*[a-zA-Z])*)\Z"
 PROMPT = re.compile(rb"\n" + _PROMPT)
 # A cut can leave any bytes at the end of an extended frame, so there a line's start must be plain.
-SURE_PROMPT = re.compile(rb"(?:\r\n|\n\r|[a-z]{4}\n|\x01~[ -_]{12,}\n)(?!\^\])" + _PROMPT)
+SURE_PROMPT = re.compile(rb"(?:\r\n|\n\r|[a-z]{4}\n|[\x01^]~[ -_]{12,}\n)(?!\^[]~])" + _PROMPT)
 
 
 class RebootWatch:
@@ -45,7 +46,7 @@ class RebootWatch:
     def saw_input(self, data: bytes, now: float) -> None:
         if self._needed < math.inf and now - self._last_input >= LEAST_GAP:
             self._needed -= now - self._last_input
-        if self._needed < math.inf and (SOP in data or MARK in data):
+        if self._needed < math.inf and (SOP in data or MARK in data or START in data):
             self.host_spoke()  # though noise may have spoilt what it said
         self._last_input = now
 

@@ -5,52 +5,48 @@ from __future__ import annotations
 import math
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+
+from attrs import evolve
 
 from ..base.events import Attached, Detached
 from ..base.messages import System
-from .carrier import BACKGROUND, FEW_ROUND_TRIPS, SEVEN_BITS, Carrier, Context, LinkOptions, Packet
-from .classic import HOST_PAYLOAD, ClassicCarrier
+from .carrier import FEW_ROUND_TRIPS, SEVEN_BITS, Context, LinkOptions, Packet
+from .channels import Channels
+from .classic import ClassicCarrier
 from .extended import ExtendedCarrier
+from .handshake import EXTENDED, Stopwatch, own_terms
 from .health import HealthWatch
-from .packets import CR, LF, Ctl, Decoder, Encoder
+from .outbox import Outbox
+from .packets import CR, LF, SOP, Ctl, Decoder
 from .sifter import Sifter
 from .signals import PING_INTERVAL, Scanner, Signal, SignalKind
 from .steps import STATES, LinkState, Local, Phase, Table, Trigger
+from .terms import MOST, Feature, Terms
 
-CLASSIC, EXTENDED = 1, 2
-PROFILES = {"classic": CLASSIC, "extended": EXTENDED, "auto": CLASSIC | EXTENDED}
-MISMATCH = "the two ends share no link protocol: give both the same --profile, or neither"
-MAX_PENDING = 4096  # bytes of handshake packets waiting for a line that takes nothing
 DATA_PACKETS = range(Ctl.BREAK, Ctl.FAST_DISCONNECT)
 LEAST_ANSWER_TIME = 0.5  # seconds; a boot loader may be listening a second after a reset
 LEAST_SIGNAL_GAP = 0.2  # seconds; a busy peer may take this long to be scheduled
 SIGNAL_ROUND_TRIPS = 2.5  # of the reset, between repeats of a signal
 EXCHANGE_BYTES = 40  # a signal and its answer
-EXCHANGE_TO_RESET = 4.2  # how much longer those are than a reset and its confirm
 STALL_INTERVALS = 3.5  # three pings lost in a row, and time for the last one's answer
 
 
-class Link(ABC):
+class Link(Channels, ABC):
     """Call `receive` with input, then `advance`, then `transmit`; again at `deadline`."""
 
     def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
+        super().__init__(Context(system, options))
         self.options = options
-        self.context = Context(system, options)
         self.events, self.meters = self.context.events, self.context.meters
-        self._phase = Phase.RAW
-        self.profile: str | None = None
         self.native = False
         self._health = HealthWatch(self.context)
         self._eop = CR if options.network else LF
-        # Escaping both NUL and 14 is understood by either 1987 side.
-        self._encoder = Encoder(self._eop, {0x00, 0x14, *options.escapes})
+        self._outbox = Outbox(self.context, self._eop)
         self._decoder, self._scanner = Decoder(system, self._eop), Scanner()
         self._sifter = Sifter(self._show, self._eop)
         self._random = random.Random(seed)
-        self._carrier: Carrier | None = None
         self._session: int | None = None
-        self._out = self._last_bytes = b""
+        self._last_bytes = b""
         self._interval = self._heartbeat = PING_INTERVAL
         self._now = self._heard = self._entered = 0.0
         self._due = math.inf  # when this state next repeats itself or gives up
@@ -58,6 +54,7 @@ class Link(ABC):
         self._answer_time = LEAST_ANSWER_TIME  # how long the peer may take to answer
         self._body = b""  # of the signal being handled
         self._tries = 0
+        self._stopwatch = Stopwatch()
         self._round_trip = 0.0
 
     @property
@@ -73,46 +70,6 @@ class Link(ABC):
         """Whether the peer is overdue. It is a quicker sign than `stalled`, and a less sure one."""
         return self.up and self.native and self._now >= self._overdue
 
-    # Channels
-
-    @property
-    def up(self) -> bool:
-        return self._phase is Phase.ATTACHED
-
-    @property
-    def max_payload(self) -> int:
-        return self._carrier.max_payload if self._carrier else HOST_PAYLOAD
-
-    def send(self, channel: int, payload: bytes) -> None:
-        assert self._carrier
-        self._carrier.send(channel, payload)
-
-    def room(self, channel: int) -> int:
-        return self._carrier.room(channel) if self._carrier and self.up else 0
-
-    def backlog(self, channel: int) -> int:
-        return self._carrier.backlog(channel) if self._carrier else 0
-
-    def settled(self, channel: int) -> bool:
-        return not self._carrier or self._carrier.settled(channel)
-
-    def readable(self) -> Iterable[int]:
-        return self._carrier.readable() if self._carrier and self.profile else ()
-
-    def read(self, channel: int) -> bytes | None:
-        return self._carrier.read(channel) if self._carrier and self.profile else None
-
-    def stream_channel(self, number: int) -> int:
-        return self._carrier.stream_channel(number) if self._carrier else BACKGROUND
-
-    def send_break(self) -> None:
-        if self._carrier:
-            self._carrier.send_break()
-
-    def gauges(self) -> dict[str, float | str]:
-        """What the session has measured and chosen."""
-        return self._carrier.gauges() if self._carrier and self.profile else {}
-
     # Driving it
 
     def receive(self, data: bytes, now: float) -> None:
@@ -120,6 +77,8 @@ class Link(ABC):
         self.meters["bytes_received"] += len(data)
         if self.options.data_bits == 7:
             data = data.translate(SEVEN_BITS)
+        if not self.native:
+            self._stopwatch.saw(data, now)
         while data:
             data = self._raw(data) if self.state is LinkState.RAW else self._packets(data)
 
@@ -135,10 +94,10 @@ class Link(ABC):
 
     def transmit(self, now: float) -> bytes:
         self._now = now
-        out, self._out = self._out, b""
+        out = self._outbox.take(now)
         if self.stalled and isinstance(self._carrier, ExtendedCarrier):
             self._carrier.line_was_cut()
-        if self._carrier:
+        if self._carrier and self._outbox.due == math.inf:
             out = self._carrier.transmit(now, out, self._talking)
         out, self._last_bytes = self._last_bytes + out, b""
         self.meters["bytes_sent"] += len(out)
@@ -151,7 +110,9 @@ class Link(ABC):
         if self.up and self.native and not self.stalled:
             overdue = self._overdue
             due = min(due, self._heard + self._patience, overdue if overdue > self._now else due)
-        if self._carrier and writable:
+        if writable and self._outbox.due < math.inf:
+            due = min(due, self._outbox.due)
+        elif writable and self._carrier:
             due = min(due, self._carrier.deadline(self._talking))
         return due
 
@@ -163,11 +124,10 @@ class Link(ABC):
 
     def last_word(self) -> bytes:
         """What sends the workstation back to its plain terminal if the host's process dies."""
-        if self.profile == "extended":
-            return self._encoder.encode(
-                Ctl.NATIVE, Signal(SignalKind.GONE, self._session or 0).encode()
-            )
-        return self._encoder.encode(Ctl.FAST_DISCONNECT)
+        encoder = self._outbox.encoder
+        if self.profile == "extended" or self._outbox.printable:
+            return encoder.encode(Ctl.NATIVE, Signal(SignalKind.GONE, self._session or 0).encode())
+        return encoder.encode(Ctl.FAST_DISCONNECT)
 
     def detach(self) -> None:
         """Begin an orderly return to the plain console."""
@@ -247,14 +207,11 @@ class Link(ABC):
         self._phase, self._tries, self._entered = phase, 0, self._now
         self._due = self._now + wait
 
-    def _emit(self, ctl: int, payload: bytes = b"") -> None:
-        if len(self._out) < MAX_PENDING:
-            self.context.trace(True, Packet(ctl, payload))
-            self._out += self._encoder.encode(ctl, payload)
+    def _emit(self, ctl: int) -> None:
+        self._outbox.packet(ctl)
 
-    def _signal(self, kind: SignalKind, body: bytes = b"", session: int | None = None) -> None:
-        number = self._session if session is None else session
-        self._emit(Ctl.NATIVE, Signal(kind, number or 0, body).encode())
+    def _signal(self, kind: SignalKind, body: bytes = b"") -> None:
+        self._outbox.signal(Signal(kind, self._session or 0, body))
 
     def _hear(self) -> None:
         self._heard = self._now
@@ -265,20 +222,23 @@ class Link(ABC):
             self._answer_time = max(LEAST_ANSWER_TIME, FEW_ROUND_TRIPS * self._round_trip)
 
     def _classic(self, native: bool = False) -> ClassicCarrier:
-        return ClassicCarrier(self.context, self._encoder, native)
+        return ClassicCarrier(self.context, self._outbox.encoder, native)
 
-    def _begin(self, profile: int, native: bool) -> None:
-        """The session is agreed. A 1987 peer keeps the carrier that it was greeted on."""
-        if native:
-            # Noise stretches this exchange; the reset's, a quarter as long, bounds it.
-            self._round_trip = min(self._now - self._entered, EXCHANGE_TO_RESET * self._round_trip)
-            self._carrier = (
-                ExtendedCarrier(
-                    self.context, self._encoder, self._sifter, self._session or 0, self._round_trip
-                )
-                if profile == EXTENDED
-                else self._classic(native)
-            )
+    def _extended(self, peer: Terms) -> ExtendedCarrier:
+        context = self.context
+        context.terms, context.peer_terms = own_terms(self.options), peer
+        if (context.terms.features | peer.features) & Feature.AVOID_CTRL_A:
+            context.options = evolve(self.options, escapes=self.options.escapes | {SOP})
+        shared = Feature(context.terms.features & peer.features)
+        encoder, session = self._outbox.encoder, self._session or 0
+        return ExtendedCarrier(context, encoder, self._sifter, session, self._round_trip, shared)
+
+    def _begin(self, profile: int, peer: Terms | None) -> None:
+        """The session is agreed. A 1987 peer has no terms, and keeps the carrier that it has."""
+        native, self._outbox.gentle = peer is not None, False
+        if peer:
+            self._round_trip = self._stopwatch.round_trip
+            self._carrier = self._extended(peer) if profile == EXTENDED else self._classic(native)
         self.profile = "extended" if profile == EXTENDED else "classic"
         self.native = native
         self._sifter.classic = profile != EXTENDED
@@ -290,8 +250,11 @@ class Link(ABC):
     def _end(self, reason: str, *, failed: bool = False, restarting: bool = False) -> None:
         self._sifter.release(self._now, final=True)
         self._sifter = Sifter(self._show, self._eop)
+        self._outbox.gentle = self._outbox.printable = False
         if self._carrier:
-            self._last_bytes, self._out = self._carrier.last_bytes(self._now, self._out), b""
+            self._last_bytes = self._carrier.last_bytes(self._now, self._outbox.take(self._now))
+        self.context.options = self.options
+        self.context.terms = self.context.peer_terms = MOST
         self._carrier = self._session = self.profile = None
         self.native = False
         self._health.session_ended()
@@ -310,6 +273,8 @@ class Link(ABC):
         """Handle packets until one changes how the rest must be read, and return that rest."""
         carrier, was = self._carrier, self.profile
         found = list(self._scanner.feed(data))
+        if was == "classic":  # its payloads may hold a signal, but never its own line end
+            found = [(it, end) for it, end in found if data[end - 1] & 0x7F == self._eop]
         if not isinstance(carrier, ExtendedCarrier):
             found += [
                 (packet, end)

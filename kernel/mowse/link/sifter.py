@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from . import textruns
-from .signals import PATTERN, PREFIX, matched
+from .signals import PATTERN, PREFIX, last_start, matched
 from .textruns import LIKELY_BITS, TEXT
 
 PAUSE = 0.25  # seconds without input after which what is held is not the start of a frame
@@ -17,7 +17,6 @@ NOISE_MEMORY = 5.0  # seconds after damage in which a printable scrap may be mor
 MOSTLY_TEXT = {8: 0.7, 7: 0.9}  # by bits in a byte; a frame has 0.4 and 0.77
 MOSTLY_WORDS = 0.8  # then the other lines are blank or short, and not cells of the path test
 MOST_HELD = 1 << 18  # more than the longest frame on the wire
-_SOP_WITH_PARITY = bytes.maketrans(b"\x81", b"\x01")
 
 
 class Sifter:
@@ -44,7 +43,7 @@ class Sifter:
 
     def close(self, now: float) -> None:
         """A good packet is the last thing held. Whatever came before it is complete."""
-        before = self.held[: max(0, self.held.translate(_SOP_WITH_PARITY).rfind(b"\x01"))]
+        before = self.held[: max(0, last_start(self.held))]
         self.held = b""
         if before:
             self.sift(before, now)
@@ -109,10 +108,11 @@ class Sifter:
     def _without_packets(self, junk: bytes, now: float) -> bytes:
         junk = PATTERN.sub(lambda match: b"" if matched(match).ok else match[0], junk)
         junk = textruns.without_split_packets(junk)
+        rest = textruns.without_damaged_printable_signals(junk)
         if self.classic:
-            rest = textruns.without_damaged_packets(junk, self._eop)
+            rest = textruns.without_damaged_packets(rest, self._eop)
         else:
-            rest = textruns.without_damaged_signals(junk)
+            rest = textruns.without_damaged_signals(rest)
         if rest != junk:
             self._damaged, self._flowing = now, False
         return rest

@@ -11,16 +11,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from .carrier import SEVEN_BITS, Packet
-from .packets import check
+from .packets import SOP, Ctl, check
 
-VERSION = 1
-WANTS_HEARTBEAT = 1  # a feature bit; quick pings would put off a 0.1.0 workstation's resends
+START = b"^~"  # of a signal in version 2; in version 1 it is the payload of a classic packet
 FLOOD = 16384  # no line with parity delivers this much at once
-GREETING = bytes((33, 32, 33, 32, 32))
-"""The header of a FAIL between the two MOWSE majors, which the 1987 programs just acknowledge."""
 _BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
-_SAFE = bytes(range(0x20, 0x60))
-_TO_WIRE, _FROM_WIRE = bytes.maketrans(_BASE64, _SAFE), bytes.maketrans(_SAFE, _BASE64)
+DIGITS = bytes(range(0x20, 0x60))
+_TO_WIRE, _FROM_WIRE = bytes.maketrans(_BASE64, DIGITS), bytes.maketrans(DIGITS, _BASE64)
 _HEAD = struct.Struct("<BI")
 _SHORTEST = 12  # digits, for the head and the CRC alone
 LONGEST = 150  # bytes on the wire, with what a path may add
@@ -30,13 +27,18 @@ HINT = b"\r\nmowse is attached here. To detach it, wait a second, then press Ctr
 """A stalled host's answer to a lone line end."""
 
 # A path may rewrite the line end, pad with NUL, or slip XON and XOFF in anywhere.
-PATTERN = re.compile(rb"\x01([ -#V~][ -_\x00\x11\x13]{2,140})(?:\r?\n|\r)")
-PREFIX = re.compile(rb"\x01(?:[ -#V~][ -_\x00\x11\x13]{0,140})?\Z")
+_PACKET = rb"\x01([ -#V~][ -_\x00\x11\x13]{2,140})(?:\r?\n|\r)"
+_PRINTABLE = rb"\^[\x00\x11\x13]*~([ -_\x00\x11\x13]{12,140})(?:\r?\n|\r)"
+PATTERN = re.compile(_PACKET + b"|" + _PRINTABLE)
+_EACH_FORM = (re.compile(_PACKET), re.compile(_PRINTABLE))  # apart, they search much faster
+PREFIX = re.compile(
+    rb"\x01(?:[ -#V~][ -_\x00\x11\x13]{0,140})?\Z|\^[\x00\x11\x13]*(?:~[ -_\x00\x11\x13]{0,140})?\Z"
+)
 
 
 class SignalKind(IntEnum):
-    OFFER = 1  # host: lowest and highest version, profiles
-    ANSWER = 2  # workstation: version, profile, features
+    OFFER = 1  # host: see handshake.py
+    ANSWER = 2  # workstation
     PING = 3  # host: see `Ping`
     PONG = 4
     STRANGER = 5  # workstation: I am not in this session
@@ -63,7 +65,7 @@ class Signal(NamedTuple):
 
     @classmethod
     def decode(cls, payload: bytes) -> Signal | None:
-        if len(payload) < _SHORTEST or len(payload) % 4 == 1 or payload.translate(None, _SAFE):
+        if len(payload) < _SHORTEST or len(payload) % 4 == 1 or payload.translate(None, DIGITS):
             return None
         raw = base64.b64decode(payload.translate(_FROM_WIRE) + b"==")
         if zlib.crc32(raw[:-4]).to_bytes(4, "little") != raw[-4:]:
@@ -93,7 +95,17 @@ class Ping(NamedTuple):
 
 def matched(match: re.Match[bytes]) -> Packet:
     """Decode a match of PATTERN."""
-    return check(match[1].translate(None, b"\x00\x11\x13"))
+    inside = match[match.lastindex or 0].translate(None, b"\x00\x11\x13")
+    if match[0][0] == SOP:
+        return check(inside)
+    return Packet(Ctl.NATIVE, inside, Signal.decode(inside) is not None)
+
+
+def last_start(data: bytes) -> int:
+    """Where the last packet or signal begins, or -1."""
+    masked = data.translate(SEVEN_BITS)
+    printable = [match.start() for match in _EACH_FORM[1].finditer(masked) if matched(match).ok]
+    return max([masked.rfind(SOP), *printable])
 
 
 class Scanner:
@@ -103,12 +115,12 @@ class Scanner:
         self._partial = b""
 
     def feed(self, data: bytes) -> Iterator[tuple[Packet, int]]:
-        """Yield each good packet with the offset in `data` at which it ends."""
+        """Yield each good packet with the offset in `data` at which it ends, in no order."""
         if len(data) < FLOOD:
             data = data.translate(SEVEN_BITS)
         buffer, before = self._partial + data, len(self._partial)
         self._partial = b""
-        for match in PATTERN.finditer(buffer):
+        for match in [match for form in _EACH_FORM for match in form.finditer(buffer)]:
             packet = matched(match)
             if packet.ok:
                 yield packet, match.end() - before

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from enum import IntFlag
 from typing import NamedTuple
 
 from ..base import varint
 from ..base.messages import MAX_MESSAGE
+
+
+class Feature(IntFlag):
+    SHORT_HEADERS = 1  # data frames with two bytes of header, and finer advice on their size
+    TURNS = 2  # half duplex: the ends take turns, and an ack ends each
+    AVOID_CTRL_A = 4  # if either end asks, neither sends the byte 01
 
 
 class Terms(NamedTuple):
@@ -23,6 +30,11 @@ class Terms(NamedTuple):
     stream_credit: int = 128 << 10
     deflate_bits: int = 15
     parity_level: int = 6
+
+    @property
+    def limited(self) -> bool:
+        """Whether a version 1 peer, which knows no terms, could exceed these."""
+        return self._replace(features=0) != MOST
 
     def encode(self) -> bytes:
         """Defaults at the end are left off, since a short signal gets through more noise."""
@@ -48,5 +60,6 @@ class Terms(NamedTuple):
 
 
 MOST = Terms()
+OURS = Terms(features=Feature.SHORT_HEADERS | Feature.TURNS)
 LEAST = Terms(0, 1, 256, 256, 256, 64, 128, 128, 0, 256, 0, 0)
 LEAST_DEFLATE_BITS = 9  # zlib cannot keep to a smaller window

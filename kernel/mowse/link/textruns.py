@@ -14,6 +14,7 @@ import string
 from collections.abc import Iterator
 
 from .packets import SOP, check
+from .signals import START, Signal
 
 Span = tuple[int, int]
 
@@ -29,6 +30,12 @@ _WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes l
 _DAMAGED_SIGNAL = re.compile(
     rb"\x01~[ -_]{0,56}(?:[^ -_\r\n\x01][ -_]{0,56}){0,3}(?:\n|\r(?!\n)|\Z|(?=\x01))"
     rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:\n|\r\n?)"
+)
+# Ten digits tell it from the carets under a compiler's message, and so does ending without CR.
+_DAMAGED_PRINTABLE_SIGNAL = re.compile(
+    rb"\^~(?=(?:[^\n]?[ -_]){10})(?:[ -_]{0,56}[^ -_\r\n]){0,3}?[ -_]{0,56}"
+    rb"(?:\n|\r(?!\n)|\Z|(?=\^~))"
+    rb"|(?:[^\n]?~|\^[^\n]?)[ -\"][ -_]{11,56}(?:\n|\r(?!\n))"
 )
 _PACKET_END = re.compile(rb"[ -_]{2}[\r\n]\Z")  # LEN, CRC and EOP
 
@@ -153,7 +160,19 @@ def without_split_packets(junk: bytes) -> bytes:
         heads = range(lines.index(b"\n"))
         return next((lines[at:] for at in heads if check(lines[:at] + tail).ok), match[0])
 
+    def text_in_signal(match: re.Match[bytes]) -> bytes:
+        lines, tail = match.groups()
+        heads = range(len(START), lines.index(b"\n"))
+        whole = (at for at in heads if Signal.decode(lines[len(START) : at] + tail))
+        return next((lines[at:] for at in whole), match[0])
+
+    if START in junk:
+        junk = re.sub(rb"(\^~[^\n]*\r\n(?:[^\n]*\r\n)*)([ -_]*)[\r\n]", text_in_signal, junk)
     return re.sub(pattern, text_of, junk) if SOP in junk else junk
+
+
+def without_damaged_printable_signals(junk: bytes) -> bytes:
+    return _DAMAGED_PRINTABLE_SIGNAL.sub(b"", junk)
 
 
 def without_damaged_signals(junk: bytes) -> bytes:

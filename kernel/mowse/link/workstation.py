@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import math
 
-from ..base.events import ConsoleText
+from ..base.events import ConsoleText, Health
 from ..base.messages import System
-from .carrier import FEW_ROUND_TRIPS, SEVEN_BITS, LinkOptions, Packet
-from .onlooker import Onlooker
-from .packets import CR, Ctl
-from .reboot import PromptWatch, RebootWatch
-from .session import CLASSIC, EXTENDED, MISMATCH, PROFILES, Link
-from .sifter import Sifter
-from .signals import (
+from .carrier import FEW_ROUND_TRIPS, LinkOptions, Packet
+from .console import PlainConsole
+from .handshake import (
+    CLASSIC,
+    EXTENDED,
+    FIRST_VERSION,
     GREETING,
-    LONGEST,
-    PATTERN,
-    PREFIX,
+    MISMATCH,
     VERSION,
-    WANTS_HEARTBEAT,
-    Ping,
-    Signal,
-    SignalKind,
-    matched,
+    Answer,
+    Offer,
+    greets,
+    peer_terms,
+    resembles_offer,
 )
+from .health import STRAY_BYTES
+from .onlooker import Onlooker
+from .packets import CR, OVERHEAD, Ctl
+from .reboot import PromptWatch, RebootWatch
+from .session import Link
+from .sifter import Sifter
+from .signals import Ping, Signal, SignalKind
 from .steps import IN_SESSION, NOT_RAW, Local, Phase, Step, Table, table
+from .terms import MOST
 
-HOLD = 0.3  # seconds that the start of a possible packet is kept from the screen
 SETTLE, SETTLE_BYTES = 1.0, 60  # the seconds, and line time, that a host gets to make an offer
 LONGEST_ROUND_TRIP = 1.0  # seconds; a longer reset was stretched by a lost packet
 CALLS, CALL_GAP = 3, 2.0  # resets that the user asked for, and the seconds between them
@@ -35,6 +39,11 @@ GOODBYES, GOODBYE_GAP = 8, 1.0  # outlasts the host's flush and its own goodbyes
 LAST_PACKET_WAIT = 20.0  # seconds; a 1987 host is slow, and a prompt ends it sooner
 OWN_HOST_QUIET = 1.0  # seconds; until then, another host's packet is a file's contents
 PROMPT_WAIT = 4.0  # seconds; two of a 0.1.0 host's pings, with time to spare
+SHUNNED_RESETS = 4  # with no offer among so many, noise is not the likely reason
+OLDER_HOST = (
+    "the host is mowse 0.1.0 or a 1987 program, which cannot attach without Ctrl-A: "
+    "update it, or drop --escape 0x01"
+)
 
 
 class WorkstationLink(Link):
@@ -42,9 +51,12 @@ class WorkstationLink(Link):
         super().__init__(system, options, seed)
         self._reboot = RebootWatch()
         self._onlooker = Onlooker(self.events.append, Sifter(self._show, self._eop))
-        self._held = b""  # on a plain console, what may be the start of a packet
+        self._console = PlainConsole(self._plain, options.network)
         self._prompt = PromptWatch()
-        self._answer = b""
+        self._offer, self._answer = Offer(0, 0, 0), Answer(0, 0)
+        self._host_terms, self._refusal = MOST, MISMATCH
+        self._shuns_older_hosts = Offer.of(options).lowest == VERSION
+        self._shunned = 0  # resets left unanswered for that reason
         self._reset_heard = self._spoke_first = self._text_seen = -math.inf
         self._host_spoke = False
 
@@ -54,6 +66,8 @@ class WorkstationLink(Link):
 
     def advance(self, now: float) -> None:
         super().advance(now)
+        if now >= self._console.due:
+            self._console.release()
         if now >= self._onlooker.due:
             self._onlooker.advance(now)
         if now >= self._reboot_due:
@@ -74,7 +88,7 @@ class WorkstationLink(Link):
         return out
 
     def deadline(self, writable: bool = True) -> float:
-        own = min(self._prompt_due, self._reboot_due, self._onlooker.due)
+        own = min(self._prompt_due, self._reboot_due, self._onlooker.due, self._console.due)
         return min(super().deadline(writable), own)
 
     # When to speak
@@ -125,6 +139,8 @@ class WorkstationLink(Link):
 
     def _on_bytes(self, data: bytes) -> None:
         self._prompt.saw_input(data, self._now)
+        if self._phase is Phase.AWAITING_OFFER and self._now > self._entered:
+            self._await_offer()  # these bytes may have been one
 
     def _show(self, text: bytes) -> None:
         if text:
@@ -136,23 +152,10 @@ class WorkstationLink(Link):
             self._reboot.saw_text(text, self._heard, heartbeat, self._answer_time)
 
     def _raw(self, data: bytes) -> bytes:
-        buffer, self._held, shown = self._held + data, b"", 0
-        masked = buffer.translate(SEVEN_BITS)
-        for match in PATTERN.finditer(masked):
-            packet = matched(match)
-            if not packet.ok or (self.options.network and match[0][-1] != CR):
-                continue
-            self._plain(buffer[shown : match.start()])
-            shown = match.end()
+        packet, rest = self._console.feed(data, self._now)
+        if packet:
             self._packet(packet)
-            if self._phase is not Phase.RAW:
-                return buffer[shown:]
-        partial = PREFIX.search(masked, max(shown, len(masked) - LONGEST))
-        end = partial.start() if partial else len(buffer)
-        self._plain(buffer[shown:end])
-        self._held = buffer[end:]
-        self._due = self._now + HOLD if self._held else math.inf
-        return b""
+        return rest
 
     def _plain(self, data: bytes) -> None:
         if self._onlooker.watching:
@@ -160,15 +163,18 @@ class WorkstationLink(Link):
         else:
             self._show(data)
 
-    def _show_held(self) -> None:
-        self._plain(self._held)
-        self._held = b""
-
     # Attaching
 
     @property
     def _table(self) -> Table:
+        if self._shuns_older_hosts:
+            return SHUNNING_STEPS
         return EXTENDED_STEPS if self.profile == "extended" else CLASSIC_STEPS
+
+    def _shun(self) -> None:
+        self._shunned += 1
+        if self._shunned == SHUNNED_RESETS:
+            self.events.append(Health(False, OLDER_HOST))
 
     def _call(self) -> None:
         if self._tries >= CALLS:
@@ -189,6 +195,7 @@ class WorkstationLink(Link):
         if self.profile:
             self._end("the host reset the link", restarting=True)
         self._carrier = self._session = None
+        self._outbox.printable = self._outbox.gentle = False
         self._hear()
         self._emit(Ctl.RESET_CONFIRM)  # only once: a host that misses it calls again
         self._enter(Phase.CONFIRMING, PATIENCE)
@@ -205,56 +212,83 @@ class WorkstationLink(Link):
         self._round_trip = min(self._now - self._entered, LONGEST_ROUND_TRIP)
         self._carrier, self._host_spoke = self._classic(), False
         self._hear()
+        self._enter(Phase.AWAITING_OFFER)
+        self._await_offer()
+
+    def _await_offer(self) -> None:
         wait = SETTLE + 2 * self._round_trip + self.options.wire_time(SETTLE_BYTES)
-        self._enter(Phase.AWAITING_OFFER, wait)
+        self._due = min(self._now + wait, self._entered + PATIENCE)
+
+    def _no_offer_came(self) -> None:
+        if self._now >= self._entered + PATIENCE and self._health.unread > STRAY_BYTES:
+            self._give_up()
+        else:
+            self._settle()
 
     def _settle(self) -> None:
         """Take the host for a 1987 one. An offer that comes later still wins."""
         if self.options.profile != "extended":
-            self._begin(CLASSIC, native=False)
+            self._begin(CLASSIC, None)
         elif self._host_spoke or self._now - self._entered >= PATIENCE:
             self._end("the host is a 1987 program: drop --profile extended", failed=True)
         else:
             self._due = self._entered + PATIENCE
 
-    def _offered(self, offer: Signal) -> None:
+    def _offered(self, session: int, offer: Offer) -> None:
         if self._onlooker.deferred_resets:
-            return  # it is meant for the workstation that answered the reset
-        if self.profile == "extended" and self._reset_heard <= self._heard:
-            return  # no reset came first
+            if offer.lowest == VERSION:  # no reset follows, to count the host's calls by
+                self._onlooker.deferred_resets -= 1
+            return  # it is meant for the workstation that had the host
+        called = self._reset_heard > self._heard or self._now >= self._heard + OWN_HOST_QUIET
+        if self.profile == "extended" and not called:
+            return
         if self.profile:
             self._end("the host has begun a new session", restarting=True)
         self._onlooker.stop(self._now)
-        lowest, highest, profiles = offer.body[:3]
-        shared = profiles & PROFILES[self.options.profile] if lowest <= VERSION <= highest else 0
-        self._answer = bytes((VERSION, shared & EXTENDED or shared, WANTS_HEARTBEAT))
-        self._carrier, self._session = None, offer.session
-        self._sifter.surveying = bool(shared & EXTENDED)  # its first ping may get lost
-        self._hear()
+        self._offer, self._answer, self._refusal = offer, offer.answer(self.options), MISMATCH
+        try:
+            self._host_terms = peer_terms(self._answer.version, offer.terms)
+        except ValueError as error:
+            self._answer, self._refusal = Answer(VERSION, 0), f"the host cannot be served: {error}"
+        if self._phase is Phase.RAW:  # no reset was timed; one is half as long as a signal
+            self._round_trip = self._stopwatch.signal_time / 2
+        self._carrier, self._session = None, session
+        self._outbox.printable = self._answer.version == VERSION or self._shuns_older_hosts
+        self._sifter.surveying = self._answer.profile == EXTENDED  # its first ping may get lost
         self._enter(Phase.NEGOTIATING)
+        self._offered_again()
 
     def _offered_again(self) -> None:
+        """A reset may follow the offer, and a half-duplex line would garble an answer over it."""
         self._hear()
-        self._due = self._now
+        reset_follows = self._offer.lowest < self._offer.highest
+        self._due = self._now + (self.options.wire_time(2 * OVERHEAD) if reset_follows else 0)
+
+    def _reset_while_answering(self) -> None:
+        if self._offer.highest == FIRST_VERSION or self._now >= self._heard + OWN_HOST_QUIET:
+            self._was_reset()
 
     def _send_answer(self) -> None:
         if self._now >= self._entered + PATIENCE:
             self._give_up()
             return
         if self._talking:
-            self._signal(SignalKind.ANSWER, self._answer)
+            self._outbox.gentle = self._tries > 0
+            self._tries += 1
+            self._stopwatch.asked(self._now)
+            self._signal(SignalKind.ANSWER, self._answer.encode())
         self._due = self._now + 2 * self._signal_gap
 
     def _first_ping(self) -> None:
-        if self._answer[1]:
-            self._begin(self._answer[1], native=True)
+        if self._answer.profile:
+            self._begin(self._answer.profile, self._host_terms)
         self._pong()
 
     def _refused(self) -> None:
-        if self._answer[1]:
+        if self._answer.profile:
             self._host_detached()
         else:
-            self._end(MISMATCH, failed=True)
+            self._end(self._refusal, failed=True)
 
     # Attached
 
@@ -280,8 +314,9 @@ class WorkstationLink(Link):
             if signal.kind < Ctl.RESET:
                 self._body = signal.body
                 self._step(signal.kind)
-        elif signal.kind == SignalKind.OFFER and len(signal.body) >= 3:
-            self._offered(signal)
+        elif signal.kind == SignalKind.OFFER and (offer := Offer.decode(signal.body)):
+            self._shunned = 0
+            self._offered(signal.session, offer)
         elif signal.kind == SignalKind.PING:
             self._pinged_by_another(signal)
         elif signal.kind == SignalKind.GONE:
@@ -292,9 +327,10 @@ class WorkstationLink(Link):
         if self._phase is not Phase.RAW:
             free = self._now > self._heard + OWN_HOST_QUIET
         elif not (free := self._onlooker.pinged(ping, self._now)) and ping.deserted is None:
-            self._out += bytes([CR])  # a 0.1.0 host answers this with its hint, if it is stalled
-        if free:
-            self._signal(SignalKind.STRANGER, session=signal.session)
+            self._outbox.write(bytes([CR]))  # a stalled 0.1.0 host answers this with its hint
+        older = ping.deserted is None
+        if free and not (older and self._shuns_older_hosts):
+            self._outbox.signal(Signal(SignalKind.STRANGER, signal.session), printable=not older)
 
     # Detaching
 
@@ -328,11 +364,15 @@ class WorkstationLink(Link):
 
     def _on_data(self, packet: Packet) -> None:
         carries = Ctl.DATA <= packet.ctl < Ctl.ACK
-        if carries and not self.native and _greets(packet.payload):
+        if carries and not self.native and greets(packet.payload):
             # Never acknowledged, even if damaged: that is how the host knows a 1987 program.
-            if signal := Signal.decode(packet.payload[len(GREETING) :]):
+            signal = Signal.decode(packet.payload[len(GREETING) :])
+            offer = signal and Offer.decode(signal.body)
+            if signal and offer and offer.highest == FIRST_VERSION:  # a later one has terms to tell
                 self._on_signal(signal)
             return
+        if not self.profile and resembles_offer(packet.payload):
+            return  # a 1987 host will send it again
         if self._phase is Phase.CONFIRMING and carries:
             self._open()  # the host's confirm was lost
         if self._phase is Phase.AWAITING_OFFER and carries:
@@ -342,20 +382,10 @@ class WorkstationLink(Link):
             self._to_carrier(packet)
 
 
-def _greets(payload: bytes) -> bool:
-    """Whether this is a greeting, allowing for damage that the classic check lets through."""
-    size = len(GREETING) + len(Signal(SignalKind.OFFER, 0, bytes(3)).encode())
-    head = payload[: len(GREETING)]
-    return len(payload) == size and (
-        head == GREETING or Signal.decode(payload[len(GREETING) :]) is not None
-    )
-
-
 STEPS = table(
-    (Phase.RAW, Local.TIMER, Step(WorkstationLink._show_held)),
     (Phase.CALLING, Local.TIMER, Step(WorkstationLink._call)),
     (Phase.CONFIRMING, Local.TIMER, Step(WorkstationLink._give_up)),
-    (Phase.AWAITING_OFFER, Local.TIMER, Step(WorkstationLink._settle)),
+    (Phase.AWAITING_OFFER, Local.TIMER, Step(WorkstationLink._no_offer_came)),
     (Phase.NEGOTIATING, Local.TIMER, Step(WorkstationLink._send_answer)),
     (Phase.NEGOTIATING, SignalKind.OFFER, Step(WorkstationLink._offered_again)),
     (Phase.NEGOTIATING, SignalKind.PING, Step(WorkstationLink._first_ping)),
@@ -368,6 +398,7 @@ STEPS = table(
     ((Phase.NEGOTIATING, *IN_SESSION), SignalKind.BYE, Step(WorkstationLink._confirm_bye)),
     (IN_SESSION, SignalKind.GONE, Step(WorkstationLink._host_detached)),
 )
+SHUNNING_STEPS = STEPS | table((Phase.RAW, Ctl.RESET, Step(WorkstationLink._shun)))
 EXTENDED_STEPS = STEPS | table(
     (IN_SESSION, Ctl.RESET, Step(WorkstationLink._perhaps_reset)),
     (IN_SESSION, Ctl.RESET_CONFIRM, Step(WorkstationLink._perhaps_restarted)),
@@ -375,6 +406,7 @@ EXTENDED_STEPS = STEPS | table(
 CLASSIC_STEPS = STEPS | table(
     (Phase.RAW, Ctl.RESET, Step(WorkstationLink._called)),
     (NOT_RAW, Ctl.RESET, Step(WorkstationLink._was_reset)),
+    (Phase.NEGOTIATING, Ctl.RESET, Step(WorkstationLink._reset_while_answering)),
     (Phase.CALLING, Ctl.RESET_CONFIRM, Step(WorkstationLink._confirm_and_open)),
     (Phase.CONFIRMING, Ctl.RESET_CONFIRM, Step(WorkstationLink._open)),
     (

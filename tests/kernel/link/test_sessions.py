@@ -203,4 +203,4 @@ def test_a_line_that_starts_hopeless_gets_a_diagnosis(seed):
     [ending] = sim.host.told(Detached)
     assert ending.failed
     assert "nois" in ending.reason
-    assert len(shown(sim.workstation)) < 150  # a plain terminal does show damaged resets
+    assert shown(sim.workstation).count(b"\n") < 30  # a plain terminal does show damaged calls

@@ -1,13 +1,7 @@
 """Optional parts of the protocol. One is used only when both ends have it."""
 
-from __future__ import annotations
+from ..terms import Feature
 
-from enum import IntFlag
-
-
-class Feature(IntFlag):
-    SHORT_HEADERS = 1  # data frames with two bytes of header, and finer advice on their size
-    TURNS = 2  # half duplex: the ends take turns, and an ack ends each
-
+__all__ = ["NO_FEATURES", "Feature"]
 
 NO_FEATURES = Feature(0)
