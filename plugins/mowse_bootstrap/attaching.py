@@ -19,6 +19,7 @@ from .typist import VARIABLES, Typist
 STILL_WORK = "`mowse cp` and `mowse run` still work, more slowly, through the shell"
 START_TIME = 120.0  # a small board compiles for a long time, once
 STARTING, FAILED = b"@starting@", b"mowse attach failed"
+CTRL_A = 0x01  # QEMU's console, picocom and screen take it for their own
 SENT_BEFORE = re.compile(r"/host-[0-9a-f]{16}/bin/mowse\Z")
 
 
@@ -73,7 +74,7 @@ def _options(line: Line, settings: Settings) -> list[str]:
     words += ["--data-bits", "7"] if line.data_bits == 7 else []
     words += ["--flow", "soft"] if line.flow == "soft" else []
     words += ["--network"] if line.network else []
-    words += [f"--escape={byte}" for byte in line.escape]
+    words += [f"--escape={byte}" for byte in sorted({*line.escape, CTRL_A})]
     return [*words, *settings.options]
 
 

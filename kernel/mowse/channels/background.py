@@ -8,7 +8,18 @@ from collections.abc import Callable
 from attrs import Factory, define
 
 from ..base.errors import BufferOverflow
-from ..base.messages import HEADER, MAJORS, MOWSE_MAJOR, Address, Message, Minor, System
+from ..base.messages import (
+    ACCEPT,
+    HEADER,
+    ID_SIZE,
+    MAJORS,
+    MOWSE_MAJOR,
+    Address,
+    Message,
+    Minor,
+    System,
+)
+from ..core.replies import encode_reply
 from ..core.scheduler import Runner, Watchers
 from ..link import BACKGROUND, Link
 
@@ -44,6 +55,19 @@ class _Assembly:
     since: float = 0.0
 
 
+def _fitted(message: Message, most: int) -> Message:
+    """An answer that is too long is shortened or becomes an error, since someone waits for it."""
+    data = message.data
+    if len(data) <= most:
+        return message
+    error = BufferOverflow(f"the other side takes messages of up to {most} bytes: use a stream")
+    if message.minor not in (Minor.REPLY, Minor.STATUS_REPLY, Minor.QUERY_REPLY):
+        raise error
+    if message.minor == Minor.REPLY and data.startswith(ACCEPT, ID_SIZE):
+        data = encode_reply(data[:ID_SIZE], error)
+    return message._replace(data=data[:most])
+
+
 class Background:
     """One session's messages. A capability's own leave in order; capabilities take turns."""
 
@@ -68,10 +92,12 @@ class Background:
     def post(self, message: Message, owner: int) -> None:
         """Queue a message behind the others of the capability `owner`."""
         whole_only = not self._link.native and message.destination.major == MOWSE_MAJOR
-        if whole_only and HEADER + len(message.data) > self._link.max_payload:
+        if whole_only and HEADER + len(message.data) > self._link.max_message:
             raise BufferOverflow(
                 f"{len(message.data)} bytes do not fit the one packet that a 1987 peer allows here"
             )
+        if self._link.profile == "extended":
+            message = _fitted(message, self._link.max_message - HEADER)
         queue = self._queues.setdefault(owner, _Queue())
         if queue.size > QUEUE_LIMIT:
             raise BufferOverflow("too many messages are waiting for the line: await drain()")
@@ -132,7 +158,7 @@ class Background:
     def _send_next(self, queue: _Queue, now: float) -> bool:
         message = queue.messages[0]
         whole_packet = self._link.native or message.destination.major == MOWSE_MAJOR
-        if len(message.data) <= (self._link.max_payload - HEADER if whole_packet else PIECE):
+        if len(message.data) <= (self._link.max_message - HEADER if whole_packet else PIECE):
             self._link.send(BACKGROUND, queue.pop().encode())
             return True
         if not queue.asked or (not queue.sent and self._would_cross(message.destination)):

@@ -7,27 +7,28 @@ from ..base.buffers import ByteQueue
 from ..base.errors import MowseError, StreamClosed
 from ..base.messages import MAX_MESSAGE, Address
 from ..core.scheduler import Runner, Watchers
+from ..link.terms import MOST
 
-WINDOW = 128 << 10  # what a sender may have unread, until the reader allows more
+WINDOW = MOST.stream_credit  # what a sender may have unread, until the reader allows more
 MIN_BACKLOG = 32 << 10  # `drain` lets this much wait, so that the line never runs dry
 
 
 class Flow:
     """What a Stream, which its user works, shares with the multiplexer, which carries it."""
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, window: int = WINDOW, credit: int = WINDOW) -> None:
         self.changed = Watchers(runner)
         self.incoming, self.outgoing = ByteQueue(), ByteQueue()
-        self.credit = WINDOW  # bytes that we may still send
-        self.allowed = WINDOW  # bytes that the other end may still send
-        self.window = WINDOW
+        self.credit = credit  # bytes that we may still send
+        self.allowed = window  # bytes that the other end may still send
+        self.window = window
         self.consumed = 0  # bytes read since credit was last granted
         self.eof_wanted = self.eof_sent = self.eof_received = self.closed = False
         self.error: MowseError | None = None
 
     @property
     def credit_due(self) -> bool:
-        """A quarter of the window is worth a record, and leaves time for it to arrive."""
+        """A quarter of the window is worth a chunk, and leaves time for it to arrive."""
         return self.consumed >= self.window // 4
 
     def fail(self, error: MowseError) -> None:

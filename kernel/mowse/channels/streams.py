@@ -11,11 +11,11 @@ from ..link import BACKGROUND, Link
 from .multiplexer import Multiplexer
 from .stream import Stream
 
-LOCAL_RECORD = 256 << 10  # no line limits these, only how long one turn may take
+LOCAL_CHUNK = 256 << 10  # no line limits these, only how long one turn may take
 
 
 class Streams:
-    """The classic link has no channels for streams, so there a record travels as a message."""
+    """The classic link has no channels for streams, so there a chunk travels as a message."""
 
     def __init__(
         self, link: Link, runner: Runner, cat: Cat, accept: Callable[[Stream, int], None]
@@ -27,7 +27,7 @@ class Streams:
         ).encode()
         self.remote = Multiplexer(runner, (here, there), accept, self._room, self._send, self._held)
         self.local = Multiplexer(
-            runner, (here, here), accept, lambda _: LOCAL_RECORD, self._loop_back, self._held
+            runner, (here, here), accept, lambda _: LOCAL_CHUNK, self._loop_back, self._held
         )
 
     def to(self, system: System) -> Multiplexer:
@@ -35,6 +35,7 @@ class Streams:
 
     def begin_session(self) -> None:
         self.remote.checked = self._link.stream_channel(0) == BACKGROUND
+        self.remote.terms, self.remote.peer_terms = self._link.terms, self._link.peer_terms
 
     def abort_owned(self, owner: Address, reason: str) -> None:
         self.local.abort_owned(owner, reason)
@@ -44,13 +45,13 @@ class Streams:
         entry = self._cat.get(owner.major)
         return bool(entry and entry.suspended)
 
-    def _room(self, number: int) -> int:
-        channel = self._link.stream_channel(number)
+    def _room(self, lane: int) -> int:
+        channel = self._link.stream_channel(lane)
         return self._link.room(channel) - (HEADER if channel == BACKGROUND else 0)
 
-    def _send(self, number: int, record: bytes) -> None:
-        channel = self._link.stream_channel(number)
-        self._link.send(channel, self._header + record if channel == BACKGROUND else record)
+    def _send(self, lane: int, chunk: bytes) -> None:
+        channel = self._link.stream_channel(lane)
+        self._link.send(channel, self._header + chunk if channel == BACKGROUND else chunk)
 
-    def _loop_back(self, number: int, record: bytes) -> None:
-        self.local.receive(record)
+    def _loop_back(self, lane: int, chunk: bytes) -> None:
+        self.local.receive(chunk)

@@ -96,7 +96,7 @@ class Carrier(ABC):
 
     @abstractmethod
     def stream_channel(self, number: int) -> int:
-        """The channel that carries a stream's records."""
+        """The channel of a stream lane, counted from 0."""
 
     @abstractmethod
     def send_break(self) -> None: ...

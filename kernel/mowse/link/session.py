@@ -10,7 +10,7 @@ from attrs import evolve
 
 from ..base.events import Attached, Detached
 from ..base.messages import System
-from .carrier import FEW_ROUND_TRIPS, SEVEN_BITS, Context, LinkOptions, Packet
+from .carrier import BITS_PER_BYTE, FEW_ROUND_TRIPS, SEVEN_BITS, Context, LinkOptions, Packet
 from .channels import Channels
 from .classic import ClassicCarrier
 from .extended import ExtendedCarrier
@@ -64,6 +64,11 @@ class Link(Channels, ABC):
     @property
     def stalled(self) -> bool:
         return self._health.stalled
+
+    @property
+    def heard(self) -> float:
+        """When the peer was last understood."""
+        return self._heard
 
     @property
     def unheard(self) -> bool:
@@ -121,6 +126,11 @@ class Link(Channels, ABC):
         if self.profile:
             self._end("the link was reset", restarting=True)
         self._enter(Phase.CALLING)
+
+    def speed_changed(self, baud: int, now: float) -> None:
+        """The line was held for a moment, and now runs at this speed."""
+        if isinstance(self._carrier, ExtendedCarrier):
+            self._carrier.speed_changed(baud / BITS_PER_BYTE, now)
 
     def last_word(self) -> bytes:
         """What sends the workstation back to its plain terminal if the host's process dies."""

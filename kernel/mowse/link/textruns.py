@@ -92,7 +92,8 @@ def certain_runs(junk: bytes, byte_bits: int) -> list[Span]:
     for run in _RUN.finditer(junk):
         if evidence(run[0], byte_bits) >= CERTAIN_BITS:
             start, end = run.span()
-            spans.append((_starts(junk, start, end)[0], _ends(junk, start, end)[0]))
+            last = end if end == len(junk) else _ends(junk, start, end)[0]
+            spans.append((_starts(junk, start, end)[0], last))
     return spans
 
 
@@ -108,9 +109,7 @@ def _starts(junk: bytes, start: int, end: int) -> list[int]:
 
 def _ends(junk: bytes, start: int, end: int) -> list[int]:
     """Where the text in a run may end, the likeliest first."""
-    places = list(range(end, max(start, end - EDGE), -1))
-    if end == len(junk):
-        return places
+    places = range(end, max(start, end - EDGE), -1)
     return sorted(places, key=lambda at: (junk[at - 2 : at] != b"\r\n", junk[at - 1 : at] != b"\n"))
 
 
