@@ -10,7 +10,7 @@ from .steps import Phase
 from .terms import Terms
 
 
-class Channels:
+class BaseLink:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.profile: str | None = None

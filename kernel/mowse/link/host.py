@@ -17,7 +17,16 @@ from .handshake import (
 from .health import PARITY_ADVICE, STRAY_BYTES
 from .packets import SOP, Ctl
 from .session import LEAST_ANSWER_TIME, Link
-from .signals import HINT, PING_INTERVAL, QUARTERS, Ping, Signal, SignalKind
+from .signals import (
+    HEARTBEAT,
+    HEARTBEAT_ROUND_TRIPS,
+    HINT,
+    PING_INTERVAL,
+    QUARTERS,
+    Ping,
+    Signal,
+    SignalKind,
+)
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
 RESCUE = b"\x18" * 5
@@ -32,10 +41,8 @@ UNTIMED_ROUND_TRIP = 0.3  # seconds; assumed when repeats make the reset's own a
 LONGEST_ROUND_TRIP = 5.0  # seconds; more is a workstation that started late
 OFFERS_BEFORE_GREETING = 2  # one of ours has nearly always answered by then
 CONFIRM_ECHO = 1.0  # seconds in which a reset confirm may be an echo of our own
-HEARTBEAT = 0.25  # seconds; a workstation falls silent after two
 STALLED_HEARTBEAT = 0.5  # slower, since it may go on for days
 HEARTBEAT_BYTES = 150  # of line time, so that pings take at most a sixth of a slow line
-HEARTBEAT_ROUND_TRIPS = 4  # the same, for a line that is slower than it is said to be
 PING_WEIGHT = 0.25  # of each new round trip; an answer to an earlier ping must not count for much
 LONGEST_INTERVAL = 60.0  # seconds; fits a ping's byte
 BUSY_HEARTBEATS = 20  # a ping among frames tells a second workstation what they are
@@ -113,18 +120,19 @@ class HostLink(Link):
         if self._tries == 0 or self._tries >= TIMED_RESETS:
             self._asked = self._now
         self._due = min(self._give_up, self._now + wait)
-        self._stopwatch.asked(self._now)
+        if self._tries != 1 or self._phase is not Phase.CALLING or self._garbled:
+            self._stopwatch.asked(self._now)  # else the line may just be long, as by satellite
         self._outbox.gentle = self._tries > 0
         self._tries += 1
         return True
 
     def _call(self) -> None:
         """Offer version 2, and reset the link for a workstation that knows no such offer."""
-        offer, garbled, self._garbled = self._offer, self._garbled, False
+        offer, garbled = self._offer, self._garbled
         wait = RESET_GAP if garbled else min(LONGEST_RESET_GAP, RESET_GAP * (self._tries + 1))
         if not self._retry(max(wait, self._signal_gap)):
             return
-        self._called = self._now
+        self._called, self._garbled = self._now, False
         signal = Signal(SignalKind.OFFER, self._session or 0, offer.encode())
         if offer.highest == VERSION:
             self._outbox.signal(signal, printable=True)

@@ -11,7 +11,7 @@ from attrs import evolve
 from ..base.events import Attached, Detached
 from ..base.messages import System
 from .carrier import BITS_PER_BYTE, FEW_ROUND_TRIPS, SEVEN_BITS, Context, LinkOptions, Packet
-from .channels import Channels
+from .channels import BaseLink
 from .classic import ClassicCarrier
 from .extended import ExtendedCarrier
 from .handshake import EXTENDED, Stopwatch, own_terms
@@ -31,7 +31,7 @@ EXCHANGE_BYTES = 40  # a signal and its answer
 STALL_INTERVALS = 3.5  # three pings lost in a row, and time for the last one's answer
 
 
-class Link(Channels, ABC):
+class Link(BaseLink, ABC):
     """Call `receive` with input, then `advance`, then `transmit`; again at `deadline`."""
 
     def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
@@ -243,11 +243,11 @@ class Link(Channels, ABC):
         encoder, session = self._outbox.encoder, self._session or 0
         return ExtendedCarrier(context, encoder, self._sifter, session, self._round_trip, shared)
 
-    def _begin(self, profile: int, peer: Terms | None) -> None:
+    def _begin(self, profile: int, peer: Terms | None, round_trip: float = 0.0) -> None:
         """The session is agreed. A 1987 peer has no terms, and keeps the carrier that it has."""
         native, self._outbox.gentle = peer is not None, False
         if peer:
-            self._round_trip = self._stopwatch.round_trip
+            self._round_trip = max(self._stopwatch.round_trip, round_trip)
             self._carrier = self._extended(peer) if profile == EXTENDED else self._classic(native)
         self.profile = "extended" if profile == EXTENDED else "classic"
         self.native = native

@@ -23,6 +23,8 @@ _SHORTEST = 12  # digits, for the head and the CRC alone
 LONGEST = 150  # bytes on the wire, with what a path may add
 QUARTERS = 4  # a ping gives its times in quarter seconds
 PING_INTERVAL = 1.5  # seconds; the least that 0.1.0 expects
+HEARTBEAT = 0.25  # seconds; a workstation falls silent after two
+HEARTBEAT_ROUND_TRIPS = 4  # the least, so that pings take little of a line that is slow
 HINT = b"\r\nmowse is attached here. To detach it, wait a second, then press Ctrl-X five times.\r\n"
 """A stalled host's answer to a lone line end."""
 
@@ -80,6 +82,12 @@ class Ping(NamedTuple):
     interval: float  # it pings when it has heard nothing for this long
     heartbeat: float  # and when it has said nothing for this long
     deserted: bool | None = None  # its workstation has stopped answering
+
+    @property
+    def round_trip(self) -> float:
+        """What the host has measured, as far as a slowed heartbeat tells it."""
+        slowed = self.deserted is not None and self.heartbeat > HEARTBEAT
+        return (self.heartbeat - HEARTBEAT / 2) / HEARTBEAT_ROUND_TRIPS if slowed else 0.0
 
     def encode(self) -> bytes:
         times = (round(QUARTERS * self.interval), round(QUARTERS * self.heartbeat))

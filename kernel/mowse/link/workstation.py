@@ -281,7 +281,7 @@ class WorkstationLink(Link):
 
     def _first_ping(self) -> None:
         if self._answer.profile:
-            self._begin(self._answer.profile, self._host_terms)
+            self._begin(self._answer.profile, self._host_terms, Ping.decode(self._body).round_trip)
         self._pong()
 
     def _refused(self) -> None:
