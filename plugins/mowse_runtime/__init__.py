@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         ClientCall as ClientCall,
         session_options as session_options,
     )
+    from .client.figures import describe_figures as describe_figures
     from .config.registry import Plugin as Plugin, Plugins as Plugins
     from .config.textfile import read_text as read_text
     from .config.toml import Config as Config
@@ -75,6 +76,7 @@ else:
         {
             "client.asynchronous": "AsyncCall AsyncClient",
             "client.blocking": "Client ClientCall session_options",
+            "client.figures": "describe_figures",
             "config.toml": "Config",
             "node.console": "BorrowedConsole",
             "cli.context": "CommandContext",

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import os
-import re
 from collections.abc import Callable
 from datetime import datetime
 
 from mowse import ConsoleText, Event, MowseError, Notice, TerminalReader
 from mowse_runtime import Node
 
-from .escapes import Scanner
+from .conversion import LINES, transcoder
+from .plain_text import PlainText
 from .settings import Settings
 
 USUAL_FILE = "wsterm.log"
-LINES = re.compile(rb"[^\n]*\n|[^\n]+")
-UNPRINTED = bytes(set(range(32)) - set(b"\t\n")) + b"\x7f"
 
 
 def _now() -> str:
@@ -28,7 +27,9 @@ class Audit:
         self.path = os.path.expanduser(settings.log or USUAL_FILE)
         self._settings, self._failed = settings, failed
         self._fd: int | None = None
-        self._scanner = Scanner()
+        self._plain, self._decode = PlainText(), transcoder(settings.charset, "utf-8")
+        self._editable = b""  # the end of a plain log, which the console may yet change
+        self._size = 0  # of the file, when we last wrote to it
         self._in_line = False
 
     @property
@@ -51,13 +52,38 @@ class Audit:
 
     def note(self, text: str) -> None:
         """Add a line of our own."""
+        if self._editable:
+            self._record_plain(b"", erase=True)
+        self._plain.end_line()
+        self._editable = b""
         self._write((b"\n" if self._in_line else b"") + text.encode(errors="replace") + b"\n")
 
     def record(self, data: bytes) -> None:
         if self.on and self._settings.log_plain:
-            text = (piece for piece, sequence in self._scanner.scan(data) if sequence is None)
-            data = b"".join(text).translate(None, UNPRINTED)
-        self._write(data)
+            self._record_plain(self._decode(data), erase=False)
+        else:
+            self._write(data)
+
+    def _record_plain(self, data: bytes, erase: bool) -> None:
+        """A line is written as it comes, so that a prompt shows, and again if it is edited."""
+        settled, under_way = self._plain.feed(data)
+        text, written = settled + under_way, self._editable
+        if written.startswith(text) and not erase:
+            return  # wait for what replaces it: `tail -f` starts over when a file shrinks
+        kept = len(os.path.commonprefix([written, text]))  # noqa: RUF071 (by byte, as meant)
+        if kept < len(written) and not self._take_back(len(written) - kept):
+            text, kept = b"\n" + text, 0
+        self._write(text[kept:])
+        self._editable = under_way
+
+    def _take_back(self, count: int) -> bool:
+        """That cannot be done in a pipe, or once another program has added to the file."""
+        with contextlib.suppress(OSError):
+            if self._fd is not None and os.fstat(self._fd).st_size == self._size:
+                os.ftruncate(self._fd, self._size - count)
+                self._size -= count
+                return True
+        return False
 
     def _write(self, data: bytes) -> None:
         if self._fd is None or not data:
@@ -69,6 +95,8 @@ class Audit:
         try:
             while data:
                 data = data[os.write(self._fd, data) :]
+            if self._settings.log_plain:
+                self._size = os.fstat(self._fd).st_size
         except OSError as error:
             self._close()
             self._failed(f"the log {self.path} has stopped: {error.strerror}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import TYPE_CHECKING, Protocol
 
@@ -53,6 +53,8 @@ class Emulator:
         self._overdrawn = bytearray()  # console text that a full-screen program will take away
         self._host_wrote_last = False
         self.edit_lines = self.local_echo = False
+        self.view: Callable[[bytes, bool], bytes] = lambda data, _: data
+        """Gives what to show for some output, and is told if that is the console's own."""
         self._begin(Mode.GLASS)
 
     def _begin(self, mode: Mode) -> None:
@@ -113,6 +115,7 @@ class Emulator:
         if self.discarding:
             return
         self._port.record(data)
+        data = self.view(data, self.mode is Mode.GLASS)
         with self.aside():
             if self._usual is Mode.ASYNC:
                 if not self.held:
@@ -129,6 +132,7 @@ class Emulator:
             self.on_text(data)
             return
         self._port.record(data)
+        data = self.view(data, True)
         with self.aside():
             self._pager.turn(0)
             if self._host_wrote_last:  # it may have died inside a sequence

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import asyncio
+import re
 from collections.abc import Callable
 
 from mowse import Pipe
 from mowse_runtime import Node
 
 from .background import Background
+from .conversion import HexInput
 from .emulator import Emulator, Mode
 from .keyboard import Keyboard
 from .menu import Menu
+from .recoded import RECODED, plain_key
 from .reporter import Reporter
 from .timers import Timers
 
@@ -29,31 +32,45 @@ class KeyReader:
         background: Background,
         keyboard: Keyboard,
         menu: Menu,
+        hex_input: HexInput,
+        send_bytes: Callable[[bytes], None],
     ) -> None:
+        self._hex, self._send_bytes = hex_input, send_bytes
         self._node, self._reporter, self._emulator = node, reporter, emulator
         self._background, self._keyboard, self._menu = background, keyboard, menu
         self._timers = Timers(reporter.refresh)
 
     async def read_typed(self, tty: Pipe, prefix: bytes) -> None:
         in_menu = False
+        notable = re.compile(RECODED.pattern + b"|" + re.escape(prefix))
         while keys := await tty.read():
             while keys:
-                if in_menu and not keys.startswith(prefix):
-                    keys, in_menu = await self._choose(keys), False
-                else:
-                    sent, rest = (prefix, keys[1:]) if in_menu else (b"", keys)
-                    typed, found, keys = rest.partition(prefix)
-                    await self.type(sent + typed)
-                    in_menu = bool(found)
+                found = notable.match(keys) if in_menu else notable.search(keys)
+                if not (found or in_menu):
+                    await self.type(keys)
+                    break
+                start, end = found.span() if found else (0, 1)
+                sent = keys[start:end]
+                key = plain_key(found) if found and len(sent) > 1 else sent
+                if not in_menu:
+                    in_menu = key == prefix
+                    await self.type(keys[: start if in_menu else end])
+                elif key == prefix and not self._menu.awaits_key:
+                    in_menu = False
+                    await self.type(sent)
+                elif key:
+                    rest_counts = await self._choose(key)
+                    in_menu, end = self._menu.awaits_key, end if rest_counts else len(keys)
+                keys = keys[end:]
 
-    async def _choose(self, keys: bytes) -> bytes:
-        """Give the first key to the menu, and return those that still count."""
+    async def _choose(self, key: bytes) -> bool:
+        """Give a key to the menu. Returns whether those that came with it still count."""
         was_open = self._background.is_open
-        self._menu.choose(chr(keys[0]))
+        self._menu.choose(chr(key[0]))
         await asyncio.sleep(0)  # the key takes effect before those behind it
         if self._background.is_open and not was_open:
-            return b""  # they were typed before its question could be seen
-        return b"" if keys[0] == ESCAPE or not keys[:1].isascii() else keys[1:]
+            return False  # they were typed before its question could be seen
+        return key[0] != ESCAPE and key.isascii()
 
     async def type(self, keys: bytes) -> None:
         node, say = self._node, self._reporter.say
@@ -67,6 +84,8 @@ class KeyReader:
         elif self._emulator.mode is Mode.GLASS and (node.console_borrowed or not node.line_open):
             if CTRL_C in keys and self._menu.cancel():
                 say("cancelled")
+        elif self._hex.on:
+            self._send_bytes(self._hex.convert(keys))
         else:
             if keys == CTRL_C:
                 self._keyboard.drop()
@@ -79,7 +98,11 @@ class KeyReader:
         """Send it all, then wait until the count of bytes `heard` stops rising."""
         node = self._node
         while keys := await tty.read():
-            await self._keyboard.add(keys, None)
+            if self._hex.on:
+                await self._keyboard.emptied()
+                self._send_bytes(self._hex.convert(keys))
+            else:
+                await self._keyboard.add(keys, None)
         await self._keyboard.emptied()
         if node.kernel.attached:
             await node.kernel.terminal.control("flush_subchannel")

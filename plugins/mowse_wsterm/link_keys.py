@@ -7,7 +7,7 @@ import contextlib
 from collections.abc import Callable
 
 from mowse import Capability, MowseError
-from mowse_runtime import Node, within
+from mowse_runtime import Node, describe_figures, within
 
 from .emulator import Emulator, Mode
 from .keyboard import Keyboard
@@ -78,7 +78,7 @@ class LinkKeys:
     async def statistics(self, counts: dict[str, int]) -> None:
         status = await self._node.invoke("status")
         figures = counts | status["gauges"] | status["meters"]
-        rows = [f"  {name.replace('_', ' ')}: {value}" for name, value in figures.items()]
+        rows = [f"  {label}: {text}" for label, text in describe_figures(figures)]
         self._reporter.report(f"{status['state']} {status['profile'] or 'console'}", rows)
 
     async def detach(self) -> None:

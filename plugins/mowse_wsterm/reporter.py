@@ -30,6 +30,7 @@ class Reporter:
         self._display, self._emulator, self._background = display, emulator, background
         self._tell, self._timers = tell, Timers(refresh)
         self.refresh = refresh
+        self.on_line_ended: Callable[[], None] = lambda: None
         self.interactive = typed and not tell
         self.unseen = ""
         """The latest message that could not be put in with the output."""
@@ -61,6 +62,7 @@ class Reporter:
         else:
             with self._emulator.aside():
                 self._display.say(lines)
+            self.on_line_ended()
 
     def ring(self) -> None:
         if not self._display.covered and self._timers.start("bell", BELL_PAUSE):

@@ -29,11 +29,13 @@ from mowse_runtime import Node
 
 from .audit import Audit
 from .background import Background
+from .conversion import HexInput, View
 from .copying import Copier
 from .display import Display
 from .emulator import Emulator, Mode
 from .key_reader import KeyReader
 from .keyboard import Keyboard
+from .line_keys import LineKeys, add_line_keys
 from .link_keys import LinkKeys
 from .menu import Menu
 from .port import LinePort
@@ -41,7 +43,7 @@ from .questions import Questions
 from .reporter import Reporter
 from .settings import Settings
 from .status import StatusLine
-from .switches import Switches
+from .switches import Switches, add_view_keys
 from .timers import Timers
 
 SCREEN_BACKLOG = 32 << 10
@@ -80,7 +82,9 @@ class Wsterm(TerminalReader):
         self._paused = self._spoiled = self._closing = False
         display = self.display = Display(*size)
         audit = self.audit = Audit(settings, self._say)
-        self._port = LinePort(node.kernel, audit.record, self._say, self._send_plain, self._break)
+        self._port = LinePort(
+            node.kernel, settings, audit.record, self._say, self._send_plain, self._break
+        )
         emulator = self.emulator = Emulator(self._port, display)
         emulator.edit_lines, emulator.local_echo = settings.edit, settings.local_echo
         keyboard = self.keyboard = Keyboard(node, emulator, self.refresh)
@@ -92,37 +96,54 @@ class Wsterm(TerminalReader):
             settings, node.kernel, display, emulator, background, keyboard, audit
         )
         self._menu = Menu(reporter, keyboard, settings.prefix_name)
-        self._keys = KeyReader(node, reporter, emulator, background, keyboard, self._menu)
-        self._fill_menu()
+        view, hex_input = (
+            View(settings, not tell, lambda: emulator.full_screen),
+            HexInput(settings.hex_input),
+        )
+        emulator.view, reporter.on_line_ended = view.shown, view.start_line
+        self._keys = KeyReader(
+            node,
+            reporter,
+            emulator,
+            background,
+            keyboard,
+            self._menu,
+            hex_input,
+            self._port.send_bytes,
+        )
+        self._fill_menu(Switches(reporter, emulator, keyboard, audit, view, hex_input))
 
-    def _fill_menu(self) -> None:
+    def _fill_menu(self, switches: Switches) -> None:
         node, menu, reporter = self.node, self._menu, self._reporter
         emulator, keyboard, prefix = self.emulator, self.keyboard, self.settings.prefix_name
         link = LinkKeys(node, reporter, emulator, keyboard, self._presence, self._break, prefix)
-        switches = Switches(reporter, emulator, keyboard, self.audit)
         copier = Copier(node, reporter, self._questions)
         node.ask_file = copier.ask_file
         menu.add("?", "this help", menu.help)
         menu.add("q", "quit", link.quit)
         menu.add("b", "send a break", link.send_break)
-        menu.add("s", "statistics", lambda: link.statistics(self._port.counts))
         menu.add("m", "background messages and questions", self._toggle_background)
         menu.add("u", "send a file", lambda: copier.copy(sending=True))
         menu.add("g", "fetch a file", lambda: copier.copy(sending=False))
         menu.add("x", "cancel a paste, and what these keys started", menu.cancel_all)
         menu.add("d", "detach; twice, do not wait for the host", link.detach)
-        menu.add("r", "send a reset, to pick up a 1987 host", link.reset)
-        menu.add("l", "log on or off", switches.log)
-        menu.add("i", "status line on or off", self._status.toggle)
-        menu.add("p", "paced paste on or off", switches.pace)
-        menu.add("e", "line editing on or off", switches.edit)
-        menu.add("E", "local echo on or off", switches.echo)
-        menu.add("o", "paging on or off", switches.page)
-        menu.add("v", "list the edited lines", switches.history)
-        menu.add("c", "clear and reset the screen", reporter.clear)
-        menu.add("0", "send NUL", lambda: self._keys.type(b"\0"))
+        more = functools.partial(menu.add, everyday=False)
+        more("s", "statistics", lambda: link.statistics(self._port.counts))
+        more("r", "pick up a 1987 host", link.reset)
+        more("l", "log on or off", switches.log)
+        more("i", "status line on or off", self._status.toggle)
+        more("p", "paced paste on or off", switches.pace)
+        more("e", "line editing on or off", switches.edit)
+        more("E", "local echo on or off", switches.echo)
+        more("o", "paging on or off", switches.page)
+        more("v", "list the edited lines", switches.history)
+        more("c", "clear and reset the screen", reporter.clear)
+        more("0", "send NUL", lambda: self._keys.type(b"\0"))
         for action in node.plugins.actions():
             menu.add(action.key, action.summary, functools.partial(action.run, node))
+        # These come last, so that a plugin written for 0.1 keeps its L or V.
+        add_line_keys(menu, LineKeys(node, reporter, self._questions))
+        add_view_keys(menu, switches)
 
     async def run(self) -> None:
         """Until the keyboard or the screen ends, or until cancelled."""

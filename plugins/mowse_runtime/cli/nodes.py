@@ -39,6 +39,7 @@ from ..system.heap import keep_trimmed
 from ..system.signals import STOP_REQUESTS, is_ignored, watch_signal
 from ..system.terminals import RawTerminal
 from .context import CommandContext
+from .grouped_help import GroupedCommand
 from .options import Flags
 
 USUAL_FRONT_END = {System.WORKSTATION: "wsterm", System.HOST: "shell"}
@@ -102,7 +103,7 @@ def _command(
         *flags.options,
         click.Option(["--ini"], metavar="FILE", help="Take options from a DOS MOWSE.INI."),
     ]
-    return click.Command(name, callback=callback, params=params, help=text)
+    return GroupedCommand(name, callback=callback, params=params, help=text)
 
 
 def _session() -> click.Option:

@@ -11,6 +11,7 @@ import click
 from mowse import MowseError, NotAttached, UsageError
 
 from ..client.blocking import Client, session_options
+from ..client.figures import describe_figures
 from ..client.readiness import ASK_AGAIN, hindrance, is_ready
 from ..config.registry import KINDS
 from .context import CommandContext
@@ -64,10 +65,7 @@ def _described(found: dict[str, Any]) -> str:
         ("line", found["line"] or "this terminal"),
         ("link", link),
         *((key, found[key]) for key in ("problem", "warning") if found.get(key)),
-        *(
-            (name.replace("_", " "), str(n))
-            for name, n in (found["gauges"] | found["meters"]).items()
-        ),
+        *describe_figures(found["gauges"] | found["meters"]),
     ]
     for label, key in (("here", "local_cat"), ("other side", "remote_cat")):
         names = [

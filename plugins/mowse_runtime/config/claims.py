@@ -113,7 +113,7 @@ def of_command(name: str, command: Any) -> Iterator[str]:
     """The flags of a click command and of its subcommands."""
     for param in getattr(command, "params", ()):
         for flag in (*param.opts, *param.secondary_opts):
-            if flag in COMMON_FLAGS and param.expose_value:
+            if flag in COMMON_FLAGS and flag != "-h" and param.expose_value:  # --help remains
                 raise MowseError(f"{flag_claim(flag, name)} is taken by the plugin {CORE}")
             if flag.startswith("-") and flag not in COMMON_FLAGS:
                 yield flag_claim(flag, name)
