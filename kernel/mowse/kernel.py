@@ -148,6 +148,11 @@ class Kernel:
         own = min(self.scheduler.deadline(), self.background.deadline())
         return min(own, self.link.deadline(writable))
 
+    def speed_changed(self, baud: int, now: float) -> None:
+        """The link's output was held for a moment, and the line now has this speed."""
+        self.link.speed_changed(baud, now)
+        self.runner.wake()
+
     def attach(self, *, again: bool = False) -> None:
         """Call the other side. A workstation needs this only to pick up a 1987 host."""
         if self.link.state is not LinkState.RAW and not again:
@@ -202,6 +207,21 @@ class Kernel:
     def unheard(self) -> bool:
         """Whether the other side is overdue: a quicker sign than `stalled`, and a less sure one."""
         return self.link.unheard
+
+    @property
+    def heard(self) -> float:
+        """When the other side was last understood."""
+        return self.link.heard
+
+    @property
+    def round_trip(self) -> float:
+        """Seconds, as the extended link has measured them; otherwise 0."""
+        return float(self.link.gauges().get("round_trip", 0))
+
+    @property
+    def line_bytes(self) -> int:
+        """How many bytes the link has sent and received."""
+        return self.link.meters["bytes_sent"] + self.link.meters["bytes_received"]
 
     @property
     def profile(self) -> str | None:

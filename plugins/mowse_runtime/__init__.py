@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from .config.textfile import read_text as read_text
     from .config.toml import Config as Config
     from .node.console import BorrowedConsole as BorrowedConsole
-    from .node.lines import listen_line as listen_line, open_line as open_line
+    from .node.lines import (
+        PortAbsent as PortAbsent,
+        listen_line as listen_line,
+        open_line as open_line,
+    )
     from .node.node import Node as Node
     from .node.port import Port as Port
     from .node.requests import read_request as read_request
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
     from .system.last_will import write_if_killed as write_if_killed
     from .system.paths import state_dir as state_dir
     from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
+    from .system.port_list import PortInfo as PortInfo, list_ports as list_ports
     from .system.processes import (
         ProcessPipe as ProcessPipe,
         spawn_piped as spawn_piped,
@@ -81,12 +86,13 @@ else:
             "node.console": "BorrowedConsole",
             "cli.context": "CommandContext",
             "system.endpoints": "HostPort SharedPort",
-            "node.lines": "open_line listen_line",
+            "node.lines": "PortAbsent open_line listen_line",
             "node.screen": "BOOT_TEXT CONTROLS last_line",
             "node.trust": "Trust",
             "node.node": "Node",
             "node.port": "Port",
             "system.last_will": "write_if_killed",
+            "system.port_list": "PortInfo list_ports",
             "system.paths": "state_dir",
             "system.pipes": "FdPipe StreamPipe",
             "config.registry": "Plugin Plugins",

@@ -9,9 +9,12 @@ MOWSE_API = 1
 
 @hookimpl
 def mowse_transports() -> list[Transport]:
-    from .port import open_port
+    from .port import open_port, open_usb
 
-    return [Transport("serial", "a device path, such as /dev/ttyUSB0", open_port)]
+    return [
+        Transport("serial", "a device path, such as /dev/ttyUSB0", open_port),
+        Transport("usb", "usb:SERIAL, an adapter by its serial number", open_usb),
+    ]
 
 
 @hookimpl

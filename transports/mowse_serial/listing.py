@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import json
-import os
-from pathlib import Path
 
 import click
-from serial.tools.list_ports import comports
 
-from mowse import printable
+from mowse_runtime import list_ports
 
 
 @click.command()
@@ -21,15 +18,10 @@ def ports(as_json: bool) -> None:
     Example:
       mowse ports
     """
-    stable = {os.path.realpath(link): str(link) for link in Path("/dev/serial/by-id").glob("*")}
-    rows = [
-        {"device": it.device, "description": it.description, "stable": stable.get(it.device, "")}
-        for it in sorted(comports())
-    ]
+    found = list_ports()
     if as_json:
-        click.echo(json.dumps(rows, indent=2))
-    elif not rows:
-        click.echo("No serial ports were found. Is the adapter plugged in?")
+        click.echo(json.dumps([port._asdict() for port in found], indent=2))
     else:
-        for row in rows:
-            click.echo(printable("  ".join(filter(None, row.values()))))
+        click.echo(
+            "\n".join(map(str, found)) or "No serial ports were found. Is the adapter plugged in?"
+        )

@@ -6,14 +6,32 @@ import contextlib
 import errno
 import os
 
-from mowse import Line, LineError, Pipe, Unsupported
-from mowse_runtime import access_advice, open_serial
+from mowse import Line, LineError, Pipe, Unsupported, UsageError
+from mowse_runtime import PortAbsent, access_advice, list_ports, open_serial
+
+
+async def open_usb(line: Line) -> Pipe:
+    """The adapter is looked up each time, since it may come back under another name."""
+    if not line.address:
+        raise UsageError("usb: needs an adapter's serial number: `mowse ports` shows them")
+    found = [it for it in list_ports() if it.serial_number.lower() == line.address.lower()]
+    if not found:
+        raise PortAbsent(
+            f"there is no adapter {line.url}: `mowse ports` lists those that there are"
+        )
+    if len(found) > 1:
+        names = " or ".join(it.stable or it.device for it in found)
+        raise LineError(f"several ports have the serial number {line.address}: name {names}")
+    return await _open(found[0].device, line)
 
 
 async def open_port(line: Line) -> Pipe:
+    return await _open(os.path.expanduser(line.address), line)
+
+
+async def _open(path: str, line: Line) -> Pipe:
     import serial
 
-    path = os.path.expanduser(line.address)
     port = serial.Serial(  # with no name yet, so that it does not open
         baudrate=line.baud,
         bytesize=line.data_bits,
@@ -28,7 +46,8 @@ async def open_port(line: Line) -> Pipe:
     try:
         pipe = open_serial(port, hangup=line.hangup)
     except (OSError, ValueError) as error:
-        raise LineError(_explained(path, line, error)) from None
+        absent = getattr(error, "errno", None) == errno.ENOENT
+        raise (PortAbsent if absent else LineError)(_explained(path, line, error)) from None
     try:
         # Opening has raised both, as the kernel always does. pyserial would drop DTR first.
         with contextlib.suppress(Unsupported, LineError):  # not every port has them

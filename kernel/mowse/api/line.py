@@ -24,7 +24,11 @@ class Line:
     """A LINE with its options: one `[line.NAME]` table of the config, with the flags applied."""
 
     url: str = setting("", "A device path, or SCHEME:ADDRESS.")
-    baud: int = setting(115200, "Bits a second.", flag="-b/--baud", commands=NODES)
+    baud: int = setting(115200, "Bits a second, or auto.", flag="-b/--baud", commands=NODES)
+    auto_baud: bool = setting(False, "Find the speed by listening, as `--baud auto` does.")
+    boost: str = setting(
+        "", "Raise the speed while bulk data flows.", flag="--boost", commands=NODES[:1]
+    )
     data_bits: Literal[7, 8] = setting(8, "Data bits.", flag="-d/--data-bits", commands=NODES)
     parity: Literal["none", "even", "odd", "mark", "space"] = setting(
         "none", "Parity.", flag="-p/--parity", commands=NODES
@@ -43,6 +47,9 @@ class Line:
         "Open the line again when it goes away.",
         flag="--reconnect/--no-reconnect",
         commands=NODES,
+    )
+    wait: bool = setting(
+        False, "Wait for a port that is not there yet.", flag="--wait/--no-wait", commands=NODES[:2]
     )
     profile: Literal["auto", "classic", "extended"] = setting(
         "auto", "The link protocol.", flag="--profile", commands=NODES
@@ -80,6 +87,8 @@ class Line:
     def __attrs_post_init__(self) -> None:
         if not 0 < self.baud < MAX_BAUD:
             raise UsageError(f"baud is {self.baud}: give a speed such as 115200")
+        if not re.fullmatch("|auto|[1-9][0-9]{0,8}", self.boost):
+            raise UsageError(f"boost is {self.boost!r}: give auto, or a speed such as 921600")
         if not 0 <= self.timeout < MAX_TIMEOUT:
             raise UsageError(f"timeout is {self.timeout}: give a number of seconds")
         if any(not 0 <= byte <= 255 for byte in self.escape):

@@ -31,11 +31,12 @@ from ..client.blocking import quick_status
 from ..config.ini import read_ini
 from ..config.registry import Plugins
 from ..config.settings import suggest
-from ..node.lines import listen_line
+from ..node.lines import await_line, listen_line
 from ..node.node import Node
 from ..node.unattended import stand_in
 from ..system.guardian import guarded
 from ..system.heap import keep_trimmed
+from ..system.port_list import list_ports
 from ..system.signals import STOP_REQUESTS, is_ignored, watch_signal
 from ..system.terminals import RawTerminal
 from .context import CommandContext
@@ -47,8 +48,9 @@ MAX_SERVED = 256
 
 CONNECT = """Be the workstation: a plain terminal on LINE until the host attaches.
 
-LINE is a device path, pty:COMMAND, tcp://HOST:PORT or another plugin's scheme, or the name of
-a [line.NAME] table in the config. Ctrl-T ? lists the keys, and Ctrl-T q quits.
+LINE is a device path, usb:SERIAL, pty:COMMAND, tcp://HOST:PORT or another plugin's scheme, or
+the name of a [line.NAME] table in the config. Without it, the only USB port is used.
+Ctrl-T ? lists the keys, and Ctrl-T q quits.
 
 \b
 Example:
@@ -87,7 +89,9 @@ def _command(
             if adds_up in options:
                 given[adds_up] = [*given.get(adds_up, ()), *options[adds_up]]
         if not address and name != "attach" and not (address := port):
-            raise click.UsageError("Missing argument 'LINE'. `mowse ports` lists serial ports.")
+            if name == "serve":
+                raise click.UsageError("Missing argument 'LINE'.")
+            address = _only_usb_port()
         system = System.WORKSTATION if name == "connect" else System.HOST
         line = attrs.evolve(plugins.config.line(address or "", options | given), system=system)
         for kind in kinds:
@@ -97,13 +101,30 @@ def _command(
 
     params = [
         click.Argument(
-            ["address"], metavar="[LINE]" if name == "attach" else "LINE", required=False
+            ["address"], metavar="[LINE]" if name != "serve" else "LINE", required=False
         ),
         *extra,
         *flags.options,
         click.Option(["--ini"], metavar="FILE", help="Take options from a DOS MOWSE.INI."),
     ]
     return GroupedCommand(name, callback=callback, params=params, help=text)
+
+
+def _only_usb_port() -> str:
+    ports = list_ports()
+    usb = [port for port in ports if port.usb]
+    if len(usb) == 1:
+        _say(f"using {usb[0]}")
+        return usb[0].stable or usb[0].device
+    problem = "there are several USB ports" if usb else "no USB port was found"
+    listed = "".join(f"\n  {port}" for port in usb or ports)
+    choice = f"Name one of these:{listed}" if listed else "Plug one in, or name a LINE."
+    raise click.UsageError(f"Missing argument 'LINE', and {problem}. {choice}")
+
+
+async def _run_on_line(node: Node, front_end: FrontEnd | None, session: str | None) -> None:
+    pipe = await await_line(node.plugins, node.line, _say)
+    await node.run(pipe, front_end=front_end, session=session)
 
 
 def _session() -> click.Option:
@@ -196,7 +217,7 @@ def _connect(plugins: Plugins, line: Line, headless: bool, session: str | None) 
     async def main() -> None:
         node = Node(plugins, line)
         node.if_killed = if_killed
-        await _until_signalled(node, node.run(front_end=front_end, session=session))
+        await _until_signalled(node, _run_on_line(node, front_end, session))
 
     with guarded(not headless) as if_killed:
         asyncio.run(main())
@@ -211,7 +232,7 @@ def _attach(plugins: Plugins, line: Line, session: str | None) -> None:
         node = Node(plugins, line)
         if line.url:
             node.subscribe(_report)
-            await _until_signalled(node, node.run(front_end=front_end, session=session))
+            await _until_signalled(node, _run_on_line(node, front_end, session))
             return
         node.subscribe(lambda _: if_killed(node.kernel.link.last_word()))
         console = RawTerminal()

@@ -7,11 +7,14 @@ from typing import Any, Literal
 
 import click
 
-from mowse import UsageError
+from mowse import Line, UsageError
 
 from ..config.settings import fields_of, without_none
 
+AUTO = "auto"
 METAVARS = {
+    "baud": "N|auto",
+    "boost": "auto|RATE",
     "root": "DIR",
     "debug": "FILE",
     "trace": "FILE",
@@ -39,11 +42,25 @@ class Flags:
 
     def given(self, kind: type, values: dict[str, Any]) -> dict[str, Any]:
         """What the user set for one class."""
-        return {
+        given = {
             name: _parsed(name, hint, values[key])
             for key, (owner, name, hint) in self._fields.items()
             if owner is kind and values[key] not in (None, ())
         }
+        if kind is Line and "baud" in given:
+            given["auto_baud"] = given["baud"] == AUTO
+            if given["auto_baud"]:
+                del given["baud"]
+        return given
+
+
+def _baud(word: str) -> int | str:
+    try:
+        return AUTO if word.lower() == AUTO else int(word)
+    except ValueError:
+        raise click.BadParameter(
+            f"{word!r} is no speed: give one such as 115200, or auto"
+        ) from None
 
 
 def _option(key: str, name: str, hint: Any, field: Any) -> click.Option:
@@ -56,6 +73,8 @@ def _option(key: str, name: str, hint: Any, field: Any) -> click.Option:
     if typing.get_origin(hint) is Literal:
         kind = click.Choice([str(choice) for choice in typing.get_args(hint)], False)
         metavar = "|".join(kind.choices)
+    if flag == "-b/--baud":
+        kind = _baud
     if field.default:
         text += f"  [{field.default}]"
     return click.Option(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import asyncio
 import os
+from collections.abc import Callable
 
 import attrs
 
@@ -10,6 +12,13 @@ from mowse import Line, LineError, Listener, Pipe, Transport, UsageError
 
 from ..config.registry import Plugins
 from ..config.settings import suggest
+
+LOOK_EVERY = 0.05  # seconds; a board that powers its own adapter prints at once
+SETTLE_LOOKS = 40  # a port that has just come may not have its permissions yet
+
+
+class PortAbsent(LineError):
+    """A transport raises it for a port that may yet be plugged in."""
 
 
 def _transport(plugins: Plugins, line: Line) -> tuple[Transport, Line]:
@@ -37,6 +46,25 @@ async def open_line(plugins: Plugins, line: Line) -> Pipe:
         if hint.startswith("did you mean"):
             raise LineError(f"there is no port or line {line.url}: {hint}")
     return await transport.open(line)
+
+
+async def await_line(plugins: Plugins, line: Line, tell: Callable[[str], None]) -> Pipe:
+    """`open_line`, but wait for an absent port if the line says to, or is named by its adapter."""
+    looks_left = 0
+    while True:
+        try:
+            return await open_line(plugins, line)
+        except PortAbsent:
+            if not (line.wait or (line.scheme == "usb" and line.reconnect)):
+                raise
+            if not looks_left:
+                tell(f"waiting for {line.url} to be plugged in (`mowse ports` lists the others)")
+            looks_left = SETTLE_LOOKS
+        except LineError:
+            if looks_left <= 1:
+                raise
+            looks_left -= 1
+        await asyncio.sleep(LOOK_EVERY)
 
 
 async def listen_line(plugins: Plugins, line: Line) -> Listener:

@@ -38,6 +38,7 @@ from ..config.registry import Plugins
 from ..system import paths
 from ..system.processes import run_unattended
 from ..system.timeouts import within
+from .autobaud import find_speed
 from .built_in import BuiltIns
 from .calls import LocalCall
 from .console import BorrowedConsole
@@ -114,7 +115,7 @@ class Node:
             line.url, lambda: open_line(self.plugins, self.port.line), link.report_line
         )
         self._starter = Starter(kernel, self.installed, self.trust, self._run_command)
-        router = Router(kernel, link, events, self._console, work, self._redialler.hurry)
+        router = Router(kernel, link, events, self._console, work, self.port, self._redialler.hurry)
         built_in = BuiltIns(kernel, link, line.url, lambda: self.session, self.stop)
         self._operations = Operations(kernel, self.installed, built_in.table, router)
 
@@ -158,6 +159,8 @@ class Node:
             if self.system is System.HOST:
                 self.kernel.attach()
             tasks.append(asyncio.ensure_future(self._carry(pipe)))
+            if self.line.auto_baud:
+                self.kernel.mowse.spawn(find_speed(self.port, self.warn))
             watched = [*tasks, self._driver.failure]
             done, _ = await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED)
             if not self._driver.failure.done():
@@ -183,7 +186,7 @@ class Node:
                 pipe = self._driver.pipe = await self._redialler.dial()
                 continue
             # Dialling a server that hangs up because we detached would undo the detach.
-            dismissed = self.line.scheme != "serial" and self._link.just_detached
+            dismissed = self.line.scheme not in ("serial", "usb") and self._link.just_detached
             if dismissed or self._stopping.is_set() or not (pipe.reopens and self.line.reconnect):
                 if not self.kernel.plain_console and not self._stopping.is_set():
                     self.stop(LineError(why_closed(self.kernel, self.line)))

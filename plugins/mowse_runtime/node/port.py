@@ -40,6 +40,7 @@ class Port:
     ) -> None:
         self.line = line
         """The node's line with every lasting change, as it would be opened again."""
+        self.temporary_baud: int | None = None
         self._kernel, self._driver = kernel, driver
         self._usual_baud: int | None = None  # while the speed is a temporary one
         self._hung_up: Pipe | None = None  # the last that was closed in order to be lent
@@ -75,26 +76,29 @@ class Port:
         if not line.runs_at(got := await pipe.get_baud()):
             await pipe.set_baud(before)
             raise LineError(f"the port refused {baud} baud, and gave {got}: choose another speed")
+        self.temporary_baud = baud if temporary else None
         if not temporary:
             self.line, self._usual_baud = line, None
             pipe.guard_baud(None)
+            self._kernel.speed_changed(baud, asyncio.get_running_loop().time())
 
-    async def restore_baud(self) -> None:
-        """End a temporary speed, if there is one. Output that cannot leave soon is dropped."""
+    async def restore_baud(self, *, drain: bool = True) -> None:
+        """End any temporary speed. Output is dropped, unless `drain` sees it leave soon."""
         if self._driver.pipe:
-            await self._restore(self._driver.pipe)
+            await self._restore(self._driver.pipe, drain)
 
-    async def _restore(self, pipe: Pipe) -> None:
+    async def _restore(self, pipe: Pipe, drain: bool = True) -> None:
         if (baud := self._usual_baud) is None:
             return
         try:
             with contextlib.suppress(asyncio.TimeoutError):
-                await within(pipe.drain(), RESTORE_SECONDS)
+                if drain:
+                    await within(pipe.drain(), RESTORE_SECONDS)
         finally:
             pipe.discard_output()
             with contextlib.suppress(MowseError):  # it has gone, and will be opened afresh
                 await pipe.set_baud(baud)
-            self._usual_baud = None
+            self._usual_baud = self.temporary_baud = None
             pipe.guard_baud(None)
 
     async def get_framing(self) -> Framing:

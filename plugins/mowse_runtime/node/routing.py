@@ -12,6 +12,7 @@ from typing import Any
 
 from mowse import (
     Call,
+    CopyTask,
     Declined,
     ForwardTask,
     Kernel,
@@ -28,6 +29,8 @@ from mowse import (
 from .events import Events
 from .link import Link
 from .plain import PlainConsole
+from .port import Port
+from .slow_copy import TimedCopy
 from .work import Work
 
 Offer = Callable[[Call, Task], Awaitable[Any]]
@@ -47,13 +50,17 @@ class Router:
         events: Events,
         console: PlainConsole,
         work: Work,
+        port: Port,
         want_line: Callable[[], None],
     ) -> None:
         self._kernel, self._link, self._events = kernel, link, events
         self._console, self._work, self._want_line = console, work, want_line
+        self._port = port
         self._on_console = 0  # how many tasks have the console, or wait for it
 
     async def route(self, offers: Offers, call: Call, task: Task) -> Any:
+        if isinstance(task, CopyTask) and self._kernel.system is System.WORKSTATION:
+            call = TimedCopy(call, self._port)
         with contextlib.ExitStack() as stack:
             if not isinstance(task, ForwardTask):  # that lasts until it is stopped
                 stack.enter_context(self._work.task())
