@@ -12,6 +12,7 @@ import click
 
 import mowse_bft
 import mowse_boost
+from mowse import CopyTask
 from mowse_runtime.testing import LineSpec, Pair, Rig, run_virtual
 
 CONSOLE, SIZE = 115200, 1_500_000
@@ -48,7 +49,7 @@ async def in_virtual_time(top: int, way: str) -> float:
             source, target = _payload(pair.workstation.root, pair.host.root, way)
             began, (name, to) = clock(), COPIES[way]
             args = {"sources": [name], "destination": to, "cwd": str(pair.workstation.root)}
-            await pair.workstation.invoke("copy", args)
+            await pair.workstation.invoke(CopyTask.operation, args)
             assert target.read_bytes() == source.read_bytes()
             return clock() - began
 
