@@ -26,12 +26,14 @@ from .minify import minify
 FORMAT = 1
 MAX_SIZE = 32 << 20
 KEPT = 4  # built archives, on this side
-HOST_PLUGINS = ("bft", "exec", "forward", "pty", "run", "serial", "shell", "video")
+HOST_PLUGINS = ("bft", "boost", "exec", "forward", "pty", "run", "serial", "shell", "video")
 OWN_PACKAGES = ("mowse", "mowse_runtime", *(f"mowse_{name}" for name in HOST_PLUGINS))
 LIBRARIES = ("attr", "attrs", "click", "crcmod", "pluggy", "reedsolo", "serial")
 UNUSED = (
     *("click/_winconsole.py", "click/shell_completion.py", "click/testing.py", "crcmod/test.py"),
     *("mowse_runtime/pytest_plugin.py", "mowse_runtime/session/*", "mowse_runtime/testing/*"),
+    *("mowse_bft/patches.py", "mowse_bft/sent.py", "mowse_boost/memory.py"),
+    *("mowse_boost/trial.py", "mowse_boost/workstation.py"),
     *("platformdirs/__main__.py", "platformdirs/android.py", "platformdirs/windows.py"),
     *("serial/__main__.py", "serial/r*", "serial/serialcli.py", "serial/serialjava.py"),
     *("serial/*win*", "serial/threaded/*", "serial/urlhandler/*", "serial/tools/[hm]*"),
