@@ -26,6 +26,8 @@ LEAST_GAIN = 1.2  # a test that is no quicker than this shows that the wire has 
 SETTLE = 0.02  # seconds for a token to leave a USB adapter, beyond what it admits to holding
 LEAST_WINDOW, WINDOW_ROUND_TRIPS = 0.25, 4
 ANSWER_SECONDS = 3.0  # for the message to get through the link, with resends
+FILLERS = re.compile(rb"UU+")
+LEAST_ECHO = 4  # letters of the test; a line may begin with fewer by chance
 TEXT_LINE = re.compile(rb"[ -~]{12,}\r\n")
 
 
@@ -110,6 +112,10 @@ class Trial:
 
     def _text(self, heard: bytes) -> bytes:
         """What the board printed meanwhile, such as a kernel's log."""
-        for at in range(0, len(self._test), BLOCK):
-            heard = heard.replace(self._test[at : at + BLOCK], b"")
-        return b"".join(line.lstrip(b"U") for line in TEXT_LINE.findall(heard))
+        return b"".join(map(self._without_test, TEXT_LINE.findall(FILLERS.sub(b"", heard))))
+
+    def _without_test(self, line: bytes) -> bytes:
+        echoed = 0
+        while line[: echoed + 1] in self._test:
+            echoed += 1
+        return line[echoed:] if echoed >= LEAST_ECHO else line

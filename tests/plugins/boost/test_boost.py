@@ -15,6 +15,7 @@ from mowse_boost.wire import Change
 from mowse_runtime.testing import LineSpec, Pair
 from tests.support import ROOT
 
+pytestmark = pytest.mark.virtual_time
 FIRST, TOP = 115200, 1_500_000
 WAYS = pytest.mark.parametrize("way", ["up", "down"])
 
@@ -87,13 +88,14 @@ def spy(pair):
 
 
 @WAYS
-async def test_it_is_nine_times_faster_and_only_while_data_flows(tmp_path, way):
+async def test_it_is_raised_only_while_data_flows(tmp_path, way):
     async with pair_on(tmp_path) as pair:
         changes = spy(pair)
         await asyncio.sleep(3)
         await copy(pair, 500)
         assert not changes
-        assert await copy(pair, 1_500_000, way) < 1_500_000 * 10 / (9 * FIRST)
+        search = 1.5  # seconds; the nine-fold target leaves 4 for it
+        assert await copy(pair, 300_000, way) < search + 300_000 * 10 / (0.9 * TOP)
         await asyncio.sleep(0.5)
         assert speeds(pair) == (FIRST, FIRST) and pair.workstation.ready
         assert (pair.notices, screen(pair)) == (["bulk data moves at 1500000 baud"], b"")
@@ -264,12 +266,12 @@ async def test_a_log_line_during_a_trial_is_shown(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("size", "boost", "mentions"), [(900_000, "", 1), (400_000, "", 0), (900_000, "230400", 0)]
+    ("size", "boost", "mentions"), [(900_000, "", 1), (400_000, "", 0), (900_000, "9600", 0)]
 )
 async def test_a_long_copy_mentions_it(tmp_path, size, boost, mentions):
     items = []
     async with pair_on(tmp_path, boost=boost) as pair, copying(pair, size, "up", items.append):
-        await asyncio.sleep(6)
+        await asyncio.sleep(4)
     assert len([it for it in items if "--boost" in it.get("note", "")]) == mentions
 
 
