@@ -85,8 +85,7 @@ class TelnetPipe(Pipe, SharedPort):
         if self._queue:
             self._check()
 
-    @property
-    def unsent(self) -> int:
+    def count_unsent(self) -> int:
         return len(self._queue)
 
     async def drain(self) -> None:

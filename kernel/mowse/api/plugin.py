@@ -82,8 +82,7 @@ class Pipe(ABC):
             if on is not None:
                 await self.set_modem_line(name, on)
 
-    @property
-    def unsent(self) -> int:
+    def count_unsent(self) -> int:
         """Bytes that were written and have not left, as far as is known."""
         return 0
 
@@ -95,12 +94,12 @@ class Pipe(ABC):
         """Drop what was written and has not left, as far as can be."""
         return
 
-    async def release(self) -> None:
+    async def release_port(self) -> None:
         """Let another program use the port, while keeping it open. Reads wait meanwhile."""
         raise Unsupported("this kind of line cannot be lent")
 
-    async def reclaim(self) -> None:
-        """Take the port back after `release`, with its settings, discarding no input."""
+    async def reclaim_port(self) -> None:
+        """Take the port back after `release_port`, with its settings, discarding no input."""
         raise Unsupported("this kind of line cannot be lent")
 
 

@@ -46,7 +46,9 @@ class Port:
         self._hung_up: Pipe | None = None  # the last that was closed in order to be lent
         self._returned = asyncio.Event()
         self._returned.set()
-        self._hold_up = HoldUp(line.flow, lambda: driver.pipe.unsent if driver.pipe else 0, warn)
+        self._hold_up = HoldUp(
+            line.flow, lambda: driver.pipe.count_unsent() if driver.pipe else 0, warn
+        )
         driver.on_write = self._hold_up.wrote
 
     @property
@@ -142,7 +144,9 @@ class Port:
         pipe = self._pipe
         try:
             for wait in (self._driver.flush, pipe.drain):
-                await within(wait(), DRAIN_SECONDS + pipe.unsent * BITS_PER_BYTE / self.line.baud)
+                await within(
+                    wait(), DRAIN_SECONDS + pipe.count_unsent() * BITS_PER_BYTE / self.line.baud
+                )
         except asyncio.TimeoutError:
             raise LineError("the output is not leaving the port: check its flow control") from None
 
@@ -200,7 +204,7 @@ class Port:
                 yield
             finally:
                 if kept_open:
-                    await pipe.reclaim()
+                    await pipe.reclaim_port()
         finally:
             self._returned.set()
         for _ in range(round(REOPEN_SECONDS / REOPEN_CHECK)):
@@ -211,7 +215,7 @@ class Port:
 
     async def _release(self, pipe: Pipe) -> bool:
         try:
-            await pipe.release()
+            await pipe.release_port()
         except Unsupported:
             if not pipe.reopens:
                 raise

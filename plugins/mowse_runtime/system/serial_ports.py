@@ -65,7 +65,7 @@ class SerialPipe(TerminalPipe):
         time.sleep(BREAK_SECONDS)
         self._port.break_condition = False
 
-    async def release(self) -> None:
+    async def release_port(self) -> None:
         """It stays open, so the borrower's close neither hangs up nor empties the input."""
         lines: dict[str, bool] = {}
         with contextlib.suppress(MowseError):
@@ -77,7 +77,7 @@ class SerialPipe(TerminalPipe):
         self._ours.clear()
         self._lock.drop()
 
-    async def reclaim(self) -> None:
+    async def reclaim_port(self) -> None:
         modes, baud, lines = self._kept
         try:
             self._lock.take()
@@ -96,7 +96,7 @@ class SerialPipe(TerminalPipe):
         """Closing a port blocks until its output has left, which flow control may never allow."""
         try:
             limit = self._loop.time() + DRAIN_SECONDS
-            while self._ours.is_set() and self.unsent > self.unwritten:
+            while self._ours.is_set() and self.count_unsent() > self.unwritten:
                 if self._loop.time() > limit:
                     self.discard_output()
                     break

@@ -101,14 +101,13 @@ class TerminalPipe(FdPipe):
             request = termios.TIOCMBIS if on else termios.TIOCMBIC
             fcntl.ioctl(self.fd, request, array.array("i", [MODEM_LINES[name]]))
 
-    @property
-    def unsent(self) -> int:
+    def count_unsent(self) -> int:
         with contextlib.suppress(OSError):
             return 0 if self.closed else self.unwritten + _ask(self.write_fd, termios.TIOCOUTQ)
         return 0
 
     async def drain(self) -> None:
-        while self.unsent:
+        while self.count_unsent():
             await asyncio.sleep(DRAIN_CHECK)
         with contextlib.suppress(OSError):  # then nothing is on its way
             await self._in_thread(termios.tcdrain)  # for the UART's own buffer
