@@ -18,6 +18,14 @@ int64_t percent(int64_t value, int hundredths) { return value * hundredths / 100
 
 size_t lesser_size(size_t a, size_t b) { return a < b ? a : b; }
 
+int64_t square_root(int64_t value) {
+    int64_t below = 0;
+    for (int64_t bit = INT64_C(1) << 30; bit; bit /= 2)
+        if ((below + bit) * (below + bit) < value)
+            below += bit;
+    return value > 0 ? below + 1 : 0;
+}
+
 line_rate rate_of_baud(uint32_t baud) { return rate_of(baud, BITS_PER_BYTE * SECOND); }
 
 line_rate rate_of(int64_t bytes, mowse_time time) {

@@ -23,25 +23,12 @@ enum { HOST = 32, WORKSTATION = 33 };
 enum { BITS_PER_BYTE = 10 }; /* on the wire, with the start and stop bits */
 enum { FEW_ROUND_TRIPS = 3 }; /* time for an answer, with one loss and some jitter */
 
-/* What this host can take. It sends nothing larger either. */
-enum {
-    MAX_FRAME_DATA = 32768,
-    MAX_RECORD = 32768,
-    STREAM_LANES = 4,
-    LANE_WINDOW = 65536,
-    FIRST_CREDIT = 4096,
-};
-
-/* What the workstation can take. */
-struct limits {
-    int64_t frame_data, record, stream_lanes, lane_window, first_credit;
-};
-
 int64_t lesser(int64_t a, int64_t b);
 int64_t greater(int64_t a, int64_t b);
 int64_t clamp(int64_t value, int64_t least, int64_t most);
 int64_t percent(int64_t value, int hundredths);
 size_t lesser_size(size_t a, size_t b);
+int64_t square_root(int64_t value); /* rounded up */
 
 line_rate rate_of_baud(uint32_t baud);
 line_rate rate_of(int64_t bytes, mowse_time time);

@@ -3,7 +3,8 @@
 #include "lib/crc32.h"
 #include "lib/reed_solomon.h"
 
-enum { SCRAMBLE_FACTOR = 167, SCRAMBLE_INVERSE = 23, SCRAMBLE_OFFSET = 13, LABEL_SIZE = 1 };
+enum { SCRAMBLE_FACTOR = 167, SCRAMBLE_INVERSE = 23, SCRAMBLE_OFFSET = 13 };
+enum { DOUBLE_MARK_PARITY = 8 }; /* in such noise, a spare mark saves more than it costs */
 enum { TRIM_TAIL = 1, TRIM_HEAD = 2 };
 
 /* The byte that names a level. Any two differ in four bits, so one bad bit is no matter. */
@@ -11,8 +12,10 @@ static const uint8_t labels[PARITY_LEVELS] = {0, 0x0f, 0x33, 0x55, 0x96, 0xaa, 0
 
 unsigned parity_of_level(unsigned level) { return level ? 1U << level : 0; }
 
-int64_t fitted_to_blocks(int64_t size, unsigned parity) {
-    int64_t block = RS_BLOCK - parity, checked = size + FRAME_OVERHEAD;
+int closing_marks(unsigned parity) { return parity >= DOUBLE_MARK_PARITY ? 2 : 1; }
+
+int64_t fitted_to_blocks(int64_t size, int header, unsigned parity) {
+    int64_t block = RS_BLOCK - parity, checked = header + size + FRAME_CHECK;
     return parity && checked > block ? size - checked % block : size;
 }
 
@@ -44,7 +47,7 @@ size_t frame_encode(const struct framer *framer, const uint8_t *head, size_t hea
     scramble(scramble(scramble(plain, head, head_size), data, size), check, FRAME_CHECK);
     size += head_size + FRAME_CHECK;
     size = coding_encode(&framer->coding, plain, parity ? protect(plain, size, parity) : size, out);
-    for (int marks = parity ? 2 : 1; marks; marks--) { /* either of two may be hit */
+    for (int marks = closing_marks(parity); marks; marks--) {
         out[size++] = MARK_FIRST;
         out[size++] = MARK_SECOND;
     }

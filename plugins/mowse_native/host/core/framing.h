@@ -3,21 +3,22 @@
 #define MOWSE_FRAMING_H
 
 #include "coding.h"
+#include "terms.h"
 
 enum {
     DATA_HEADER = 6,
+    SHORT_HEADER = 2,
     FRAME_CHECK = 4,
-    FRAME_OVERHEAD = DATA_HEADER + FRAME_CHECK,
-    MAX_WIRE = CODED_SIZE(MAX_FRAME_DATA + FRAME_OVERHEAD) + 2 * MARK_SIZE,
+    LABEL_SIZE = 1,
+    MAX_WIRE = CODED_SIZE(MAX_FRAME_DATA + DATA_HEADER + FRAME_CHECK) + 2 * MARK_SIZE,
     MAX_PROTECTED = 4096, /* data bytes */
     PARITY_LEVELS = 7,
 };
 
-/* A body's first byte is a lane, perhaps with PROMPT, or else ACK. */
-enum { LANE_MASK = 0x0f, PROMPT = 0x10, ACK = 0x20 };
-/* Where an ack's fields start. */
-enum { ACK_NEWEST = 1, ACK_ADVICE = 3, ACK_TOTAL = 4, ACK_TIME = 7, ACK_HEAD = 10 };
-enum { ACK_TICK = 100 /* microseconds */, COUNT_MASK = 0xffffff };
+/* A body's first byte is a lane, perhaps with PROMPT; or an ack's; or starts a short header. */
+enum { LANE_MASK = 0x0f, PROMPT = 0x10, ACK = 0x20, ACK_IN_TURNS = 0x21, SHORT = 0x80 };
+enum { SHORT_NUMBERS = 32, SHORT_SLOTS = 64 }; /* the moduli of a short header's fields */
+enum { LONGEST_SHORT_FRAME = 512 }; /* it cannot be cut, and above this its header saves little */
 
 /* Working space. Nothing in it lasts from one step of the link to the next. */
 struct scratch {
@@ -40,8 +41,9 @@ struct received {
 };
 
 unsigned parity_of_level(unsigned level);
+int closing_marks(unsigned parity);
 /* The most of `size` data bytes that leave no last block partly empty, unless it is the only one. */
-int64_t fitted_to_blocks(int64_t size, unsigned parity);
+int64_t fitted_to_blocks(int64_t size, int header, unsigned parity);
 
 /* The body is `head` and then `data`. `out` may be the scratch's second half. */
 size_t frame_encode(const struct framer *framer, const uint8_t *head, size_t head_size,

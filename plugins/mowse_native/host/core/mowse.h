@@ -63,7 +63,7 @@ enum mowse_event_kind {
     MOWSE_MESSAGE,  /* `major`, `minor`, `peer`, `data`; `request` and `id` */
     MOWSE_ANSWER,   /* to mowse_request(): `major`, `peer`, `id`, `failed`, `data` */
     MOWSE_OPENED,   /* `stream`, `major`, `minor`, `peer`, and the header as `data` */
-    MOWSE_SPEED,    /* let what was transmitted drain, set `baud`, and call mowse_speed_set() */
+    MOWSE_SPEED,    /* set `baud` (0: the line's first speed), and call mowse_speed_set() */
 };
 
 /* `data` and `text` last until the next mowse_next_event() or mowse_receive(). */
@@ -111,6 +111,7 @@ mowse_time mowse_deadline(const struct mowse *m, bool writable);
 void mowse_detach(struct mowse *m, bool force);
 /* What frees the workstation if this process dies. It changes at MOWSE_ATTACHED. */
 size_t mowse_last_word(const struct mowse *m, uint8_t word[MOWSE_LAST_WORD]);
+/* `done` is false if the speed could not be set to within 3%. */
 void mowse_speed_set(struct mowse *m, bool done, mowse_time now);
 void mowse_status(const struct mowse *m, struct mowse_status *status);
 

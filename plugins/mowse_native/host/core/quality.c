@@ -3,9 +3,8 @@
 #include "lib/reed_solomon.h"
 
 enum {
-    LABEL_AND_MARK = 3, /* what a protected frame adds, besides its parity */
-    PROOF = 6,          /* a size is advised only after so many times that much has been seen, */
-    MODEST_SIZE = 1024, /* except that up to this, once is enough while nothing has gone wrong */
+    THREE_QUARTERS = 0x80, /* in the advice: of the size that the rest of it names */
+    PROOF = 6, /* a size is advised only after so many times that much has been seen */
     STRETCH_FLIPS = 12, /* a stretch ends at a failed frame, or after so many flips or bytes */
     STRETCH_BYTES = 5000,
     REFINEMENTS = 2,  /* rounds of sharing out failures, each time that a stretch ends */
@@ -55,28 +54,41 @@ static fraction mendable(fraction flips, int64_t size, unsigned parity) {
     return all;
 }
 
-static fraction yield(fraction flips, fraction wrecks, unsigned parity, int64_t size) {
-    size = fitted_to_blocks(size, parity);
-    int64_t checked = size + FRAME_OVERHEAD, wire = checked + MARK_SIZE, piece = RS_BLOCK - parity;
-    if (parity)
-        wire += LABEL_AND_MARK + parity * ((checked + piece - 1) / piece);
-    return times(mendable(flips, wire, parity), at_most(0, wrecks * wire)) * size / wire;
+struct advice advice_of(uint8_t byte) {
+    int size = SMALLEST_SIZE << lesser(byte % 16, SIZE_STEPS - 1);
+    return (struct advice){(unsigned)lesser((byte & ~THREE_QUARTERS) / 16, PARITY_LEVELS - 1),
+                           byte & THREE_QUARTERS ? size / 4 * 3 : size};
 }
 
-static uint8_t best_advice(fraction flips, fraction wrecks, unsigned steps) {
+static fraction yield(const struct quality *quality, struct advice advice) {
+    fraction flips = quality->advised_flips, wrecks = quality->advised_wrecks;
+    unsigned parity = parity_of_level(advice.level);
+    bool brief = quality->short_headers && advice.size <= LONGEST_SHORT_FRAME;
+    int header = brief ? SHORT_HEADER : DATA_HEADER, marks = closing_marks(parity);
+    int64_t size = fitted_to_blocks(advice.size, header, parity), piece = RS_BLOCK - parity;
+    int64_t wire = header + size + FRAME_CHECK;
+    if (parity)
+        wire += LABEL_SIZE + parity * ((wire + piece - 1) / piece);
+    wire += (int64_t)MARK_SIZE * marks;
+    fraction in_marks = marks == 1 ? flips * 2 * MARK_SIZE : 0; /* with no spare, either is fatal */
+    return times(mendable(flips, wire, parity), at_most(0, wrecks * wire + in_marks)) * size / wire;
+}
+
+static uint8_t best_advice(const struct quality *quality) {
     fraction best = -1;
-    uint8_t advice = 0;
-    for (unsigned level = 0; level < (flips ? PARITY_LEVELS : 1); level++) {
-        for (unsigned step = 0; step < steps; step++) {
-            int size = SMALLEST_SIZE << step;
-            if (level && size > MAX_PROTECTED)
-                break;
-            fraction share = yield(flips, wrecks, parity_of_level(level), size);
-            if (share > best)
-                best = share, advice = (uint8_t)(level << 4 | step);
-        }
+    uint8_t chosen = 0;
+    for (unsigned byte = 0; byte < (quality->short_headers ? 256 : THREE_QUARTERS); byte++) {
+        struct advice advice = advice_of((uint8_t)byte);
+        if (byte % 16 >= quality->advised_steps ||
+            (advice.level && (!quality->advised_flips || advice.size > MAX_PROTECTED)) ||
+            (byte & THREE_QUARTERS &&
+             (advice.size < SMALLEST_SIZE || advice.size > LONGEST_SHORT_FRAME)))
+            continue;
+        fraction share = yield(quality, advice);
+        if (share > best)
+            best = share, chosen = (uint8_t)byte;
     }
-    return advice;
+    return chosen;
 }
 
 static fraction per_byte(const struct quality *quality, fraction errors) {
@@ -124,6 +136,13 @@ static void forget_all_but(struct quality *quality, size_t kept) {
         memset(quality->history + kept, 0, (STRETCHES - kept) * sizeof *quality->history);
 }
 
+void quality_forget(struct quality *quality, int64_t clean) {
+    forget_all_but(quality, 0);
+    quality->history[0].size = (uint32_t)clean;
+    quality->bytes = clean;
+    quality->flips = quality->wrecks = 0;
+}
+
 static void notice_change(struct quality *quality, int64_t size, bool failed) {
     fraction rate = quality_error_rate(quality);
     quality->luck = times(quality->failures ? quality->luck : ONE, lesser(ONE, rate * size));
@@ -132,10 +151,7 @@ static void notice_change(struct quality *quality, int64_t size, bool failed) {
         quality->luck = ONE;
         forget_all_but(quality, quality->failures + 1);
     } else if (rate * quality->clean > LUCKY) {
-        forget_all_but(quality, 0);
-        quality->history[0].size = (uint32_t)quality->clean;
-        quality->bytes = quality->clean;
-        quality->flips = quality->wrecks = 0;
+        quality_forget(quality, quality->clean);
     }
 }
 
@@ -160,22 +176,21 @@ void quality_observe(struct quality *quality, size_t size, const struct received
 static bool differ(fraction a, fraction b) { return greater(a - b, b - a) > a / SAME_RATE; }
 
 uint8_t quality_advice(struct quality *quality) {
-    int64_t largest = greater(FIRST_SIZE, quality->bytes / PROOF), deviation = 0;
+    int64_t largest = greater(FIRST_SIZE, quality->bytes / PROOF);
     if (!quality->flips && !quality->wrecks)
         largest = greater(largest, lesser(MODEST_SIZE, quality->bytes));
     unsigned steps = 0;
     while (steps < SIZE_STEPS && SMALLEST_SIZE << steps <= lesser(largest, MAX_FRAME_DATA))
         steps++;
-    while (deviation * deviation * ONE < quality->flips)
-        deviation++;
-    fraction flips = quality->flips + lesser(quality->flips / 2, deviation * ONE); /* err high */
+    fraction deviation = square_root(quality->flips) * square_root(ONE);
+    fraction flips = quality->flips + lesser(quality->flips / 2, deviation); /* err high */
     flips = flips < TRACE ? 0 : per_byte(quality, flips);
     fraction wrecks = quality->wrecks < TRACE ? 0 : per_byte(quality, quality->wrecks);
     if (steps != quality->advised_steps || differ(flips, quality->advised_flips) ||
         differ(wrecks, quality->advised_wrecks)) {
         quality->advised_steps = steps;
         quality->advised_flips = flips, quality->advised_wrecks = wrecks;
-        quality->advice = best_advice(flips, wrecks, steps);
+        quality->advice = best_advice(quality);
     }
     return quality->advice;
 }

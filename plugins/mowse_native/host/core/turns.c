@@ -1,0 +1,95 @@
+#include "turns.h"
+
+#define TURN (340 * MS)   /* a key or its echo waits for one turn, and must be back within 0.4 s */
+#define GUARD (2 * MS)    /* for the peer's transmitter to let go of the line */
+#define SILENCE (50 * MS) /* after which a turn whose ack was lost is over */
+#define ANSWER_WAIT (60 * MS)  /* for a peer that owes an ack, */
+#define START_WAIT (25 * MS)   /* and for one that only may speak */
+#define LONGEST_SILENCE SECOND /* input that goes on for longer is no turn, and is talked over */
+#define FARTHEST (100 * MS)    /* of round trip; beyond it, turns would cost more than most noise */
+#define FIRST_SPELL (30 * SECOND) /* until the verdict is tested again */
+#define LONGEST_SPELL (100000 * SECOND)
+/* The usual spacing of a peer's acks, in time and in bytes. */
+#define QUIET_SPACING (28 * MS)
+#define BUSY_SPACING (150 * MS)
+enum { QUIET_BYTES = 128, BUSY_BYTES = 512 };
+enum {
+    SPELL_GROWTH = 8,
+    ACK_BYTES = 24,  /* about the length of one */
+    CLASHES = 3,     /* we have talked through this many of the peer's acks, and none was good */
+    BUSY_SHARE = 60, /* per cent; a peer that sends more for each byte of ours has data of its own */
+    PROOFS = 2,      /* good frames that came while we talked, which rule half duplex out */
+};
+
+void turns_init(struct turns *turns, struct pacer *pacer) {
+    turns->pacer = pacer, turns->spell = FIRST_SPELL;
+    turns->lapses_at = turns->input_since = turns->clash_since = NEVER;
+}
+
+bool turns_taking(const struct turns *turns) { return turns->convinced || turns->peer_convinced; }
+
+/* Whether what arrives now was on the wire together with bytes of ours. */
+static bool talking(const struct pacer *pacer, mowse_time now) {
+    mowse_time overlap = pacer->delays.least_round_trip + pacer_time_for(pacer, ACK_BYTES);
+    return pacer->busy_since + overlap < now && now < pacer->finish;
+}
+
+static void forget_clashes(struct turns *turns) { turns->clash_since = NEVER, turns->clashed = 0; }
+
+static void watch(struct turns *turns, int64_t count, bool good, mowse_time now) {
+    struct pacer *pacer = turns->pacer;
+    if (good) {
+        forget_clashes(turns);
+        turns->proofs += turns->proofs < PROOFS && talking(pacer, now);
+    }
+    if (good || !talking(pacer, now) || turns->proofs >= PROOFS ||
+        pacer->delays.least_round_trip >= FARTHEST)
+        return;
+    turns->clash_since = greater(lesser(turns->clash_since, now), pacer->busy_since);
+    turns->clashed += count;
+    mowse_time lasted = now - turns->clash_since;
+    bool busy = turns->clashed > greater((int64_t)CLASHES * ACK_BYTES,
+                                         percent(bytes_in(lasted, pacer->speed.rate), BUSY_SHARE));
+    mowse_time spacing = greater(busy ? BUSY_SPACING : QUIET_SPACING,
+                                 pacer_time_for(pacer, busy ? BUSY_BYTES : QUIET_BYTES));
+    if (lasted < (CLASHES - 1) * spacing || turns->clashed <= (int64_t)(CLASHES - 1) * ACK_BYTES)
+        return;
+    turns->convinced = turns->collided = true, turns->proofs = 0;
+    forget_clashes(turns);
+    turns->lapses_at = now + turns->spell;
+    turns->spell = lesser(LONGEST_SPELL, turns->spell * SPELL_GROWTH);
+    throttle_release(&pacer->throttle, pacer->written); /* this explains the losses */
+}
+
+void turns_heard(struct turns *turns, int64_t count, bool good, bool over, mowse_time now) {
+    if (!turns_taking(turns))
+        watch(turns, count, good, now);
+    else if (turns->ours && talking(turns->pacer, now))
+        turns->ours = false, turns->collided = true;
+    if (over) {
+        turns->free_at = now + GUARD, turns->input_since = NEVER;
+        return;
+    }
+    turns->input_since = now < turns->free_at + SILENCE ? lesser(turns->input_since, now) : now;
+    turns->free_at = lesser(now + SILENCE + pacer_time_for(turns->pacer, ACK_BYTES) + DEFERENCE,
+                            turns->input_since + LONGEST_SILENCE);
+}
+
+void turns_doubt(struct turns *turns) {
+    turns->lapses_at = LONG_AGO, turns->spell = FIRST_SPELL;
+    forget_clashes(turns);
+}
+
+void turns_begin(struct turns *turns, bool shared, mowse_time now) {
+    turns->convinced &= now < turns->lapses_at;
+    turns->ends_at = turns->collided ? LONG_AGO : now + (shared ? TURN / 2 : TURN);
+    turns->ours = true, turns->collided = false;
+    pacer_begin_turn(turns->pacer, now);
+}
+
+void turns_end(struct turns *turns, bool answer_due) {
+    struct pacer *pacer = turns->pacer;
+    turns->ours = pacer->holding_back = false;
+    turns->free_at = pacer->finish + pacer->delays.least_round_trip + DEFERENCE +
+                     (answer_due ? ANSWER_WAIT : START_WAIT);
+}
