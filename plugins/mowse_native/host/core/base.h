@@ -20,7 +20,7 @@ typedef int64_t line_rate;
 #define BYTES_A_SECOND INT64_C(16)
 
 enum { HOST = 32, WORKSTATION = 33 };
-enum { BITS_PER_BYTE = 10 }; /* on the wire, with the start and stop bits */
+enum { BITS_PER_BYTE = 10 };  /* on the wire, with the start and stop bits */
 enum { FEW_ROUND_TRIPS = 3 }; /* time for an answer, with one loss and some jitter */
 
 int64_t lesser(int64_t a, int64_t b);

@@ -17,10 +17,10 @@ enum boost_step {
 struct boost {
     struct link *link;
     enum boost_step step, after_setting;
-    bool asking;    /* for `baud`, by an event that is yet to be taken */
-    bool boosted;   /* the line is not at its first speed */
-    bool confirms;  /* the token is owed when this change is over */
-    uint32_t baud;  /* 0 for the first speed */
+    bool asking;   /* for `baud`, by an event that is yet to be taken */
+    bool boosted;  /* the line is not at its first speed */
+    bool confirms; /* the token is owed when this change is over */
+    uint32_t baud; /* 0 for the first speed */
     mowse_time window, due, changed;
     uint8_t token[TOKEN_SIZE];
     size_t matched;

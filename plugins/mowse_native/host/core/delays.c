@@ -1,6 +1,7 @@
 #include "delays.h"
 
-#define PERIOD (5 * SECOND) /* with some round trips, enough to hold a sample that nothing delayed */
+#define PERIOD                                                                                     \
+    (5 * SECOND) /* with some round trips, enough to hold a sample that nothing delayed */
 enum { ROUND_TRIPS_IN_A_PERIOD = 4 };
 #define MAX_DRIFT (2 * MS) /* in a period: 400 parts in a million, beyond any crystal's error */
 /* A round trip that stays this far above its least is a new route, not a queue. */
@@ -15,7 +16,8 @@ void delays_init(struct delays *delays, mowse_time round_trip) {
 
 static void end_period(struct delays *delays, mowse_time now) {
     if (delays->slack != NEVER) {
-        if (delays->round_trip > percent(delays->least_round_trip, REROUTED_PERCENT) + REROUTED_TIME)
+        if (delays->round_trip >
+            percent(delays->least_round_trip, REROUTED_PERCENT) + REROUTED_TIME)
             delays->least_round_trip = delays->round_trip;
         else
             delays->base -= clamp(delays->slack, -MAX_DRIFT, MAX_DRIFT);

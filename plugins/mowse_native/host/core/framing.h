@@ -42,7 +42,8 @@ struct received {
 
 unsigned parity_of_level(unsigned level);
 int closing_marks(unsigned parity);
-/* The most of `size` data bytes that leave no last block partly empty, unless it is the only one. */
+/* The most of `size` data bytes that leave no last block partly empty, unless it is the only one.
+ */
 int64_t fitted_to_blocks(int64_t size, int header, unsigned parity);
 
 /* The body is `head` and then `data`. `out` may be the scratch's second half. */

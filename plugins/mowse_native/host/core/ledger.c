@@ -1,14 +1,15 @@
 #include "ledger.h"
 
 enum {
-    NEAR = 128,         /* bytes; a count that reaches this far past a good frame is still trusted */
+    NEAR = 128, /* bytes; a count that reaches this far past a good frame is still trusted */
     ANSWER_BYTES = 200, /* between the peer's acks */
     PROGRESS = 64,      /* bytes between acks that show a queue still moving; pings make fewer */
     BACK_OFF = 150,     /* per cent */
 };
 #define POLL_MARGIN (50 * MS)  /* for the peer's timers */
 #define LONGEST_WAIT SECOND    /* so a line that comes back is soon noticed */
-#define ACK_SPACING (150 * MS) /* an ack this near the end of our data shows that no cut took it */
+#define ACK_SPACING (150 * MS) /* an ack this near the end of our data shows that no cut took it   \
+                                */
 
 void ledger_init(struct ledger *ledger, struct pacer *pacer, struct out_lane *lanes,
                  struct mowse_status *meters) {
@@ -152,9 +153,9 @@ void ledger_acknowledged(struct ledger *ledger, const struct ack *ack, mowse_tim
     ledger->since = ack->since, ledger->answered_at = now;
     if (position > ledger->pacer->delivered + PROGRESS)
         ledger->last_event = now;
-    bool exact = (newest != known && ack->since < NEAR) ||
-                 (ledger->outstanding && next->start - ledger->anchor.end < NEAR &&
-                  position <= next->end);
+    bool exact =
+        (newest != known && ack->since < NEAR) ||
+        (ledger->outstanding && next->start - ledger->anchor.end < NEAR && position <= next->end);
     pacer_arrived(ledger->pacer, position, (mowse_time)ack->ticks * ACK_TICK, now, exact);
     /* The line keeps order, so a frame whose bytes have all come and gone unacked is spoilt. */
     for (size_t index = 0; index < ledger->outstanding; index++) {

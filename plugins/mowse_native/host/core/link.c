@@ -332,7 +332,8 @@ mowse_time link_deadline(const struct link *link, bool writable) {
         due = lesser(due, link->rescue.due);
     if (!writable)
         return due;
-    if (context->outbox.size || (link->phase == IDLE && context->output.size > context->output.given))
+    if (context->outbox.size ||
+        (link->phase == IDLE && context->output.size > context->output.given))
         due = lesser(due, link->free_at);
     return link_in_session(link) ? lesser(due, carrier_deadline(&link->carrier, talking(link)))
                                  : due;

@@ -174,13 +174,14 @@ static bool take_dedicated(struct messages *messages, struct mowse_event *messag
 bool messages_receive(struct messages *messages, const uint8_t *payload, size_t size,
                       struct mowse_event *event) {
     static const char unserved[] = "NoSuchCapability the native host has no such capability";
-    if (size < MESSAGE_HEADER || payload[TO_SYSTEM] != HOST || payload[FROM_SYSTEM] != WORKSTATION) {
+    if (size < MESSAGE_HEADER || payload[TO_SYSTEM] != HOST ||
+        payload[FROM_SYSTEM] != WORKSTATION) {
         messages->carrier->context->meters.malformed_messages++;
         return false;
     }
-    *event = (struct mowse_event){MOWSE_MESSAGE, payload + MESSAGE_HEADER, size - MESSAGE_HEADER,
-                                  .major = payload[TO_MAJOR], .minor = payload[MINOR],
-                                  .peer = payload[FROM_MAJOR]};
+    *event = (struct mowse_event){MOWSE_MESSAGE,           payload + MESSAGE_HEADER,
+                                  size - MESSAGE_HEADER,   .major = payload[TO_MAJOR],
+                                  .minor = payload[MINOR], .peer = payload[FROM_MAJOR]};
     bool served = messages_serve(messages, event->major);
     if ((event->minor == REQUEST || event->minor == MOWSE_REPLY) && size >= MESSAGE_OVERHEAD) {
         uint8_t byte = event->data[ID_SIZE];

@@ -9,8 +9,8 @@ enum { DEFAULT_BAUD = 115200, MAX_TEXT = 4096, REFUSAL_SPACE = 128 };
 
 struct mowse {
     bool paused;
-    bool may_read;    /* so mowse_next_event() may have more */
-    bool may_send;    /* so mowse_transmit() may have more */
+    bool may_read; /* so mowse_next_event() may have more */
+    bool may_send; /* so mowse_transmit() may have more */
     uint8_t boost_major;
     struct news ended;
     mowse_time leave_by; /* if a detach has been asked for */
@@ -191,17 +191,18 @@ static bool read_foreground(struct mowse *m, struct mowse_event *event) {
 
 static bool read_chunks(struct mowse *m, int lane, struct mowse_event *event) {
     struct carrier *carrier = &m->link.carrier;
-    for (struct payload payload; sender_space(&carrier->sender, FIRST_STREAM_LANE) >= REFUSAL_SPACE &&
-                                 carrier_read(carrier, lane, &payload);) {
+    for (struct payload payload;
+         sender_space(&carrier->sender, FIRST_STREAM_LANE) >= REFUSAL_SPACE &&
+         carrier_read(carrier, lane, &payload);) {
         int number = streams_receive(&m->streams, payload.data, payload.size);
         if (number < 0)
             continue;
         const struct stream *stream = &m->streams.slots[number];
         const uint8_t *opening = stream->opening;
-        *event = (struct mowse_event){MOWSE_OPENED,        opening + OPENING,
-                                      stream->opening_size - OPENING, .major = opening[0],
-                                      .minor = opening[1], .peer = opening[2],
-                                      .stream = number};
+        *event = (struct mowse_event){
+            MOWSE_OPENED,        opening + OPENING,   stream->opening_size - OPENING,
+            .major = opening[0], .minor = opening[1], .peer = opening[2],
+            .stream = number};
         if (messages_serve(&m->messages, event->major) && event->major != m->boost_major)
             return true;
         mowse_stream_abort(m, number, "NoSuchCapability the native host serves no such stream");

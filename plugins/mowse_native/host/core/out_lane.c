@@ -32,7 +32,8 @@ static size_t pack(struct out_lane *lane, const uint8_t *payload, size_t size, u
     if (!effort || lane->skip || size < MIN_COMPRESSED || !lane->buffer.history)
         return 0;
     size_t room = lesser_size(space, size < ALWAYS_COMPRESSED ? size + SEED_GROWTH : size - 1);
-    size_t packed = deflate_record(deflater, lane->buffer.history, payload, size, out, room, effort);
+    size_t packed =
+        deflate_record(deflater, lane->buffer.history, payload, size, out, room, effort);
     if (packed)
         lane->back_off = 0;
     else if (rate >= CHEAP_RATE * BYTES_A_SECOND)

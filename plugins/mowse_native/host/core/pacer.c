@@ -9,9 +9,9 @@
 #define TYPING_MEMORY (30 * SECOND)
 #define MAX_LATENESS (250 * MS) /* of queue added for our own late timers */
 #define LATENESS_MEMORY (3 * SECOND)
-#define MAX_JITTER (30 * MS) /* the same for a line that delivers unevenly */
-#define WATCH_TIME (300 * MS) /* how long a delay must last, */
-#define WATCH_MARGIN (2 * MS) /* and exceed the plan by */
+#define MAX_JITTER (30 * MS)   /* the same for a line that delivers unevenly */
+#define WATCH_TIME (300 * MS)  /* how long a delay must last, */
+#define WATCH_MARGIN (2 * MS)  /* and exceed the plan by */
 #define FLIGHT_TIME (300 * MS) /* what may be unconfirmed beyond two round trips */
 enum { FLIGHT_BYTES = 512, FIRST_FLIGHT = 2048, MAX_FLIGHT = 2 << 20 };
 enum { LEAST_QUEUE = 24, LEAST_SLICE = 12, JITTER_SAMPLES = 16 };

@@ -1,7 +1,7 @@
 #include "survey.h"
 
 enum {
-    GENTLE = 32,            /* bytes at a time in a retry, to spare a receiver that overruns */
+    GENTLE = 32, /* bytes at a time in a retry, to spare a receiver that overruns */
     FIRST_ROUND_BYTES = 500,
     FIRST_ROUND_TRIPS = 12, /* what that round takes if the line is slower than it is said to be */
 };

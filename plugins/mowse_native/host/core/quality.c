@@ -4,8 +4,8 @@
 
 enum {
     THREE_QUARTERS = 0x80, /* in the advice: of the size that the rest of it names */
-    PROOF = 6, /* a size is advised only after so many times that much has been seen */
-    STRETCH_FLIPS = 12, /* a stretch ends at a failed frame, or after so many flips or bytes */
+    PROOF = 6,             /* a size is advised only after so many times that much has been seen */
+    STRETCH_FLIPS = 12,    /* a stretch ends at a failed frame, or after so many flips or bytes */
     STRETCH_BYTES = 5000,
     REFINEMENTS = 2,  /* rounds of sharing out failures, each time that a stretch ends */
     STRAY_BYTES = 51, /* so few past the last block are marks and escapes, not another block */
@@ -108,8 +108,8 @@ static void blame(struct quality *quality, const struct stretch *stretch, fracti
     fraction too_many = (stretch->failed_parity / 2 + 1) * ONE;
     quality->wrecks += lesser(size * ONE, over(wrecks * size, failing));
     if (stretch->failed_parity)
-        quality->flips += usual + times(lesser(ONE, over(ONE - sound, failing)),
-                                        greater(0, too_many - usual));
+        quality->flips +=
+            usual + times(lesser(ONE, over(ONE - sound, failing)), greater(0, too_many - usual));
     else /* only trying parity can show that flips have taken over */
         quality->flips += clamp(over(usual, failing), LEAST_FLIP_SHARE, size * ONE);
 }

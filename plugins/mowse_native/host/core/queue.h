@@ -9,8 +9,9 @@ enum { SHARED_UNREAD = 512 << 10, SHARED_UNSENT = 128 << 10 };
 enum {
     BLOCK_SIZE = 1024,
     PART_BLOCKS = 2 * 2 * MOWSE_STREAMS, /* at either end of each queue */
-    BLOCKS = PART_BLOCKS + (MOWSE_STREAMS * (FIRST_CREDIT + MOWSE_STREAM_ROOM) + SHARED_UNREAD +
-                            SHARED_UNSENT) / BLOCK_SIZE,
+    BLOCKS = PART_BLOCKS +
+             (MOWSE_STREAMS * (FIRST_CREDIT + MOWSE_STREAM_ROOM) + SHARED_UNREAD + SHARED_UNSENT) /
+                 BLOCK_SIZE,
 };
 
 /* Blocks count from 1. Those given back are used again first, so that few are ever touched. */

@@ -1,7 +1,7 @@
 #include "receiver.h"
 
-#define ACK_SOON (3 * MS)   /* lets a reply carry on the same write */
-#define ACK_EVERY (30 * MS) /* often enough to steer the pacer, at a tenth of the way back */
+#define ACK_SOON (3 * MS)         /* lets a reply carry on the same write */
+#define ACK_EVERY (30 * MS)       /* often enough to steer the pacer, at a tenth of the way back */
 #define ACK_EVERY_BUSY (150 * MS) /* rarer when each one cuts a frame of our own */
 #define FRAME_TIME (2 * SECOND)   /* after a mark, more bytes are taken for part of a frame */
 #define BUSY_FOR (1500 * MS)      /* after a frame of BULK_BYTES, which shows a transfer */
@@ -10,9 +10,9 @@ enum {
     ACK_BYTES_BUSY = 512,
     ACK_AT_ONCE = 64 << 10, /* bytes; on a very fast line, timers are too slow */
     BULK_BYTES = 200,
-    TELLINGS = 6,            /* acks that repeat each gap, since acks get lost too */
-    LONGEST_RUN = 16383,     /* fits a varint of two bytes */
-    MAX_COMPLAINTS = 3,      /* prompt acks for damaged frames in a row; more would add to the noise */
+    TELLINGS = 6,        /* acks that repeat each gap, since acks get lost too */
+    LONGEST_RUN = 16383, /* fits a varint of two bytes */
+    MAX_COMPLAINTS = 3,  /* prompt acks for damaged frames in a row; more would add to the noise */
     LONGER_THAN_AN_ACK = 48, /* bytes; damaged acks must not draw acks */
     SHORTEST_FRAME = 8,      /* less is a scrap, such as the line end of a signal */
 };

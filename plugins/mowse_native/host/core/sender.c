@@ -1,7 +1,8 @@
 #include "sender.h"
 
 /* Frames, in line time: alone, and sharing the line. On a slow line those would be mostly header,
- * so they are sized as if it had SIZING_RATE, but take no more than SLOW_FRAME or SHORTEST_LIMIT. */
+ * so they are sized as if it had SIZING_RATE, but take no more than SLOW_FRAME or SHORTEST_LIMIT.
+ */
 #define LONG_FRAME (350 * MS)
 #define SHARED_FRAME (50 * MS)
 #define SIZING_RATE (3000 * BYTES_A_SECOND)
@@ -299,8 +300,8 @@ static void send_paced(struct sender *sender, mowse_time now) {
         if (!sender->current) {
             int lane = rota_next(rota);
             sender->alone = !rota_waiting(rota, lane, 0);
-            begin_frame(sender, lane, frame_limit(sender, sender->alone ? LONG_FRAME : SHARED_FRAME),
-                        now);
+            begin_frame(sender, lane,
+                        frame_limit(sender, sender->alone ? LONG_FRAME : SHARED_FRAME), now);
         }
         continue_frame(sender, allowed);
     }

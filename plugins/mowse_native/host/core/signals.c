@@ -25,8 +25,8 @@ static void decode(uint8_t *raw, size_t digits, struct signal *found) {
         return;
     size -= SIGNAL_CHECK;
     if (crc32_add(0, raw, size) == little_get(raw + size, SIGNAL_CHECK))
-        *found = (struct signal){raw[0], little_get(raw + 1, 4), raw + SIGNAL_HEAD,
-                                 size - SIGNAL_HEAD};
+        *found =
+            (struct signal){raw[0], little_get(raw + 1, 4), raw + SIGNAL_HEAD, size - SIGNAL_HEAD};
 }
 
 size_t scan(struct scanner *scanner, const uint8_t *data, size_t size, struct signal *found) {

@@ -35,7 +35,8 @@ struct scanner {
     uint8_t digits[MAX_DIGITS];
 };
 
-/* Signals and cells that wait for the line. One that does not fit is lost, as it might be on the line. */
+/* Signals and cells that wait for the line. One that does not fit is lost, as it might be on the
+ * line. */
 struct outbox {
     uint32_t session;
     uint8_t line_end;

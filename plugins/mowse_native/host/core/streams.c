@@ -2,8 +2,8 @@
 
 enum chunk_kind { DATA, OPEN, END_OF_DATA, MORE_CREDIT, REASON, ABORT, KIND_BITS = 3 };
 enum {
-    FAIR_WINDOW = 32 << 10,  /* a stream is given this much at once, while there is any to share */
-    MAX_WINDOW = 192 << 10,  /* and more as it shows the need, while half is left */
+    FAIR_WINDOW = 32 << 10, /* a stream is given this much at once, while there is any to share */
+    MAX_WINDOW = 192 << 10, /* and more as it shows the need, while half is left */
     MAX_UNSENT = 2 * MAX_PAYLOAD,
     MAX_CREDIT = 1 << 30,
     CREDITS_PER_WINDOW = 4, /* a quarter is worth a chunk, and leaves time for it to arrive */

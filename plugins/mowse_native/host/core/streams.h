@@ -15,9 +15,9 @@ struct stream {
     int lane;
     uint64_t key; /* twice its number, plus one if this side opened it */
     struct queue unread, unsent;
-    size_t credit;   /* bytes that we may still send */
-    size_t allowed;  /* bytes that the other end may still send */
-    size_t window;   /* that, the unread, and what has been read since credit was last granted */
+    size_t credit;  /* bytes that we may still send */
+    size_t allowed; /* bytes that the other end may still send */
+    size_t window;  /* that, the unread, and what has been read since credit was last granted */
     size_t opening_size;
     uint8_t opening[OPENING + MOWSE_MAX_HEADER];
     char error[MOWSE_MAX_REASON + 1];

@@ -13,9 +13,9 @@ enum {
     XON_CELL = 19,
     MAX_CELL = 5,
     CELL_SET = (CELLS + 7) / 8,
-    CELL_REPEATS = 3,   /* in a later round */
-    RECENT = 4096,      /* bytes of input in which cells are looked for */
-    TIMED_BYTES = 350,  /* the end of a first round, which gives the rate */
+    CELL_REPEATS = 3,  /* in a later round */
+    RECENT = 4096,     /* bytes of input in which cells are looked for */
+    TIMED_BYTES = 350, /* the end of a first round, which gives the rate */
     UNTIMED = 1,
 };
 enum { REPORT_EPOCH, REPORT_REVISION, REPORT_SEVEN_BIT, REPORT_RATE, REPORT_HEAD };

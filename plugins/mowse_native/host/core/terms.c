@@ -18,8 +18,8 @@ const uint32_t our_terms[TERMS] = {
 };
 static const uint32_t least[TERMS] = {0, 1, 256, 256, 256, 64, 128, 128, 0, 256, 0, 0};
 static const uint32_t most[TERMS] = {
-    UINT32_MAX, 13, 256 << 10, MOST_FOREGROUND, 1 << 20, 65536, MOST_PAYLOAD, MOST_PAYLOAD,
-    128, 128 << 10, 15, 6,
+    UINT32_MAX,   13,           256 << 10, MOST_FOREGROUND, 1 << 20, 65536,
+    MOST_PAYLOAD, MOST_PAYLOAD, 128,       128 << 10,       15,      6,
 };
 
 size_t terms_put(uint8_t *out, uint32_t features) {

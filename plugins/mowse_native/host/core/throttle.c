@@ -1,7 +1,8 @@
 #include "throttle.h"
 
 #define BYTE INT64_C(100)
-#define LONGEST_BURST (1024 * BYTE) /* past this the pauses cost so little that nothing is spared */
+#define LONGEST_BURST (1024 * BYTE) /* past this the pauses cost so little that nothing is spared  \
+                                     */
 #define REST (1700 * MS)            /* between a trial that failed and the next */
 enum {
     FREE_ROUND = 1024,
@@ -14,7 +15,8 @@ enum {
 };
 /* Per cent. */
 enum {
-    /* Noise loses some frames and few bytes. An overrun loses nearly every frame, and many bytes. */
+    /* Noise loses some frames and few bytes. An overrun loses nearly every frame, and many bytes.
+     */
     FRAMES_LOST = 70,
     BYTES_MISSING = 3,
     /* But a burst that is a little too long loses only a few bytes, from its last frames. */

@@ -15,10 +15,11 @@
 enum { QUIET_BYTES = 128, BUSY_BYTES = 512 };
 enum {
     SPELL_GROWTH = 8,
-    ACK_BYTES = 24,  /* about the length of one */
-    CLASHES = 3,     /* we have talked through this many of the peer's acks, and none was good */
-    BUSY_SHARE = 60, /* per cent; a peer that sends more for each byte of ours has data of its own */
-    PROOFS = 2,      /* good frames that came while we talked, which rule half duplex out */
+    ACK_BYTES = 24, /* about the length of one */
+    CLASHES = 3,    /* we have talked through this many of the peer's acks, and none was good */
+    BUSY_SHARE =
+        60,     /* per cent; a peer that sends more for each byte of ours has data of its own */
+    PROOFS = 2, /* good frames that came while we talked, which rule half duplex out */
 };
 
 void turns_init(struct turns *turns, struct pacer *pacer) {
