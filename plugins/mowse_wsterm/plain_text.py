@@ -23,7 +23,7 @@ class PlainText:
 
     def feed(self, data: bytes) -> tuple[bytes, bytes]:
         """Returns the text that can change no more, and then the line under way, in full."""
-        settled = []
+        settled: list[str] = []
         for piece, sequence in self._scanner.scan(data):
             if sequence is None:
                 settled += map(self._take, PIECES.findall(self._decoder.decode(piece)))

@@ -9,7 +9,8 @@ OTHERS = "The terminal and other plugins"
 GROUPS = {
     EVERYDAY: "--baud --attach --boost --log --headless --command --session --help",
     "The serial port": "--data-bits --parity --stop-bits --flow --dtr --rts --hangup --reconnect",
-    "The link, and trust": "--allow --root --profile --network --escape --load --timeout --front-end",
+    "Trust": "--allow --root",
+    "The link": "--profile --network --escape --load --timeout --front-end",
     OTHERS: "",
     "Files": "--config --ini --debug --trace",
 }
