@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from .carrier import SEVEN_BITS, LinkOptions
@@ -96,16 +97,17 @@ class Stopwatch:
     """Times the handshake by its bytes, good or not, so that noise cannot stretch the result."""
 
     def __init__(self) -> None:
-        self._asked = self._signal_began = self._latest = 0.0
-        self._first_reply = -1.0
+        self._asked: float | None = None
+        self._signal_began = self._latest = 0.0
+        self._quickest = math.inf
 
     def asked(self, now: float) -> None:
         self._asked = now
 
     def saw(self, data: bytes, now: float) -> None:
         self._latest = now
-        if self._first_reply < self._asked:
-            self._first_reply = now
+        if self._asked is not None:
+            self._quickest, self._asked = min(self._quickest, now - self._asked), None
         if START[1:] in data.translate(SEVEN_BITS):  # either form of signal has one, at its start
             self._signal_began = now
 
@@ -116,7 +118,8 @@ class Stopwatch:
 
     @property
     def round_trip(self) -> float:
-        return max(self._first_reply - self._asked, self.signal_time) + self.signal_time
+        reply = self._quickest if self._quickest < math.inf else 0.0
+        return max(reply, self.signal_time) + self.signal_time
 
 
 def peer_terms(version: int, stated: bytes) -> Terms:

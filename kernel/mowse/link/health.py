@@ -10,6 +10,7 @@ STUCK_STALLS = 4  # data that waits this many times as long is worth a warning
 SURVEY_BYTES = 3000  # every round of a path test
 STRAY_BYTES = 16  # plugging a cable in can make this many
 HOPELESS = "no data gets through: the line is too noisy, or drops or rewrites too much"
+ONE_WAY = "the host hears nothing from this end: that direction is cut, or spoils everything"
 PARITY_ADVICE = "a 7E1 end needs --data-bits 7 --parity even"
 
 
@@ -18,33 +19,42 @@ class HealthWatch:
         self._context = context
         self.stalled = self._stuck = False
         self._recovered = 0.0
-        self._bytes_when_heard = 0
+        self.unread = 0
+        """Bytes that have come since the peer was last understood, and were not text either."""
+        self._heard = self._last_input = 0.0
+        self.one_way = False
+        """The peer says that it hears nothing."""
 
-    def heard(self) -> None:
-        self._bytes_when_heard = self._context.meters["bytes_received"]
+    def heard(self, now: float) -> None:
+        self.unread, self._heard = 0, now
+
+    def saw_input(self, count: int, now: float) -> None:
+        self.unread, self._last_input = self.unread + count, now
+
+    def saw_text(self, count: int) -> None:
+        self.unread = max(0, self.unread - count)
 
     def session_ended(self) -> None:
-        self.stalled = self._stuck = False
+        self.stalled = self._stuck = self.one_way = False
 
-    @property
-    def unread(self) -> int:
-        """How many bytes have come since the peer was last understood."""
-        return self._context.meters["bytes_received"] - self._bytes_when_heard
-
-    @property
-    def diagnosis(self) -> str:
-        if self.unread > STRAY_BYTES:
+    def diagnosis(self, now: float) -> str:
+        """A cut leaves part of a frame unread too. Only on a noisy line do bytes keep coming."""
+        if self.unread > STRAY_BYTES and self._last_input > (self._heard + now) / 2:
             return (
                 f"none of the last {self.unread} bytes made a good packet: the line is too noisy, "
                 f"or the two ends differ in speed or parity ({PARITY_ADVICE})"
             )
         return f"the {self._context.system.other.label} has gone silent"
 
+    @property
+    def _why_stuck(self) -> str:
+        return ONE_WAY if self.one_way else HOPELESS
+
     def watch_silence(self, now: float, heard: float, patience: float) -> None:
         stalled = now >= heard + patience
         if stalled != self.stalled:
             self.stalled, self._recovered = stalled, now
-            text = f"{self.diagnosis}; waiting" if stalled else "the line is back"
+            text = f"{self.diagnosis(now)}; waiting" if stalled else "the line is back"
             self._context.events.append(Health(not stalled, text))
 
     def watch_progress(self, carrier: ExtendedCarrier, now: float, patience: float) -> str | None:
@@ -54,10 +64,10 @@ class HealthWatch:
         options = self._context.options
         first_wait = options.attach_timeout + options.wire_time(SURVEY_BYTES)
         if not carrier.proven and now - carrier.waiting_since > first_wait:
-            return HOPELESS
+            return self.diagnosis(now) if self.stalled else self._why_stuck
         stuck = now - max(carrier.waiting_since, self._recovered) > STUCK_STALLS * patience
         if not self.stalled and stuck != self._stuck:
             self._stuck = stuck
-            text = HOPELESS if stuck else "data gets through again"
+            text = self._why_stuck if stuck else "data gets through again"
             self._context.events.append(Health(not stuck, text))
         return None

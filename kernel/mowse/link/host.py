@@ -36,6 +36,7 @@ HINT_EVERY = 3.0  # seconds; an echoing line must not draw it for ever
 FLUSH_LIMIT = 3.0  # seconds that queued data may delay a detach
 GOODBYES = 4  # a 1987 PC that has missed these is not listening
 RESET_GAP, LONGEST_RESET_GAP = 0.5, 2.0  # seconds; it grows, as a plain terminal shows each one
+FIRST_CALL_GAP = 1.0  # seconds; longer than a round trip by satellite, so that one is timed truly
 TIMED_RESETS = 4  # after so many, an answer is to a late one
 UNTIMED_ROUND_TRIP = 0.3  # seconds; assumed when repeats make the reset's own ambiguous
 LONGEST_ROUND_TRIP = 5.0  # seconds; more is a workstation that started late
@@ -43,6 +44,7 @@ OFFERS_BEFORE_GREETING = 2  # one of ours has nearly always answered by then
 CONFIRM_ECHO = 1.0  # seconds in which a reset confirm may be an echo of our own
 STALLED_HEARTBEAT = 0.5  # slower, since it may go on for days
 HEARTBEAT_BYTES = 150  # of line time, so that pings take at most a sixth of a slow line
+UNANSWERED_HASTE = 2  # pings come so much oftener after a lost one, so that noise stalls nothing
 PING_WEIGHT = 0.25  # of each new round trip; an answer to an earlier ping must not count for much
 LONGEST_INTERVAL = 60.0  # seconds; fits a ping's byte
 BUSY_HEARTBEATS = 20  # a ping among frames tells a second workstation what they are
@@ -53,7 +55,6 @@ class HostLink(Link):
     _give_up = math.inf
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
-    _garbled = False  # bytes have come in answer to the latest call, and made no sense
     _least_heartbeat = HEARTBEAT
     _called = _pinged = _last_input = _hinted = -math.inf
     _typed = b""
@@ -61,10 +62,10 @@ class HostLink(Link):
 
     def start(self) -> None:
         super().start()
-        self._give_up, self._round_trip, self._garbled = math.inf, 0.0, False
+        self._give_up, self._round_trip = math.inf, 0.0
         self._session = self._random.getrandbits(32)
         self._outbox.printable = self._offer.lowest == VERSION
-        self._health.heard()
+        self._health.heard(self._now)
 
     @property
     def _offer(self) -> Offer:
@@ -120,19 +121,19 @@ class HostLink(Link):
         if self._tries == 0 or self._tries >= TIMED_RESETS:
             self._asked = self._now
         self._due = min(self._give_up, self._now + wait)
-        if self._tries != 1 or self._phase is not Phase.CALLING or self._garbled:
-            self._stopwatch.asked(self._now)  # else the line may just be long, as by satellite
+        self._stopwatch.asked(self._now)
         self._outbox.gentle = self._tries > 0
         self._tries += 1
         return True
 
     def _call(self) -> None:
         """Offer version 2, and reset the link for a workstation that knows no such offer."""
-        offer, garbled = self._offer, self._garbled
-        wait = RESET_GAP if garbled else min(LONGEST_RESET_GAP, RESET_GAP * (self._tries + 1))
+        offer = self._offer
+        longest = FIRST_CALL_GAP if offer.lowest == VERSION else LONGEST_RESET_GAP
+        wait = min(longest, max(FIRST_CALL_GAP, RESET_GAP * self._tries))
         if not self._retry(max(wait, self._signal_gap)):
             return
-        self._called, self._garbled = self._now, False
+        self._called = self._now
         signal = Signal(SignalKind.OFFER, self._session or 0, offer.encode())
         if offer.highest == VERSION:
             self._outbox.signal(signal, printable=True)
@@ -218,6 +219,8 @@ class HostLink(Link):
     def _ping_due(self) -> float:
         """The workstation speaks only while it hears us, so we are never silent for long."""
         heartbeat = max(self._heartbeat, STALLED_HEARTBEAT) if self.stalled else self._heartbeat
+        if self._heard < self._pinged and self._least_heartbeat == HEARTBEAT and not self.stalled:
+            heartbeat /= UNANSWERED_HASTE
         return min(
             max(self._heard, self._pinged) + self._interval,
             max(self._spoke, self._pinged) + heartbeat,
@@ -313,7 +316,6 @@ class HostLink(Link):
             self._leave("interrupted", failed=True)
             return
         if self._phase is Phase.CALLING:  # call again soon, but not over an answer on its way
-            self._garbled = True
             self._due = min(now + RESET_GAP, self._called + LONGEST_RESET_GAP, self._give_up)
         if quiet and self._typed.strip(RESCUE[:1]):
             self._typed = b""

@@ -82,6 +82,7 @@ class Link(BaseLink, ABC):
         self.meters["bytes_received"] += len(data)
         if self.options.data_bits == 7:
             data = data.translate(SEVEN_BITS)
+        self._health.saw_input(len(data), now)
         if not self.native:
             self._stopwatch.saw(data, now)
         while data:
@@ -225,7 +226,7 @@ class Link(BaseLink, ABC):
 
     def _hear(self) -> None:
         self._heard = self._now
-        self._health.heard()
+        self._health.heard(self._now)
         if self._carrier and self.profile:
             self._answer_time = max(LEAST_ANSWER_TIME, self._carrier.answer_time)
         else:
@@ -268,6 +269,7 @@ class Link(BaseLink, ABC):
         self._carrier = self._session = self.profile = None
         self.native = False
         self._health.session_ended()
+        self._stopwatch = Stopwatch()
         self._interval = self._heartbeat = PING_INTERVAL
         self._enter(Phase.RAW, math.inf)
         self.events.append(Detached(reason, failed, restarting))
@@ -282,7 +284,7 @@ class Link(BaseLink, ABC):
     def _packets(self, data: bytes) -> bytes:
         """Handle packets until one changes how the rest must be read, and return that rest."""
         carrier, was = self._carrier, self.profile
-        found = list(self._scanner.feed(data))
+        found = list(self._scanner.feed(data, among_frames=was == "extended"))
         if was == "classic":  # its payloads may hold a signal, but never its own line end
             found = [(it, end) for it, end in found if data[end - 1] & 0x7F == self._eop]
         if not isinstance(carrier, ExtendedCarrier):
@@ -312,6 +314,8 @@ class Link(BaseLink, ABC):
             self._carrier.receive(data, self._now)
             if self._carrier.heard > self._heard:
                 self._hear()
+            if self._carrier.heard == self._now:  # until a frame comes, its sender may be testing
+                self._sifter.surveying = not self._carrier.surveyed
         elif data:
             self._sifter.hold(self._sifter.held + data, self._now)
 
@@ -334,7 +338,6 @@ class Link(BaseLink, ABC):
             ):
                 self._hear()
                 carrier.on_signal(signal)
-                self._sifter.surveying = not carrier.surveyed
         elif packet.ctl in DATA_PACKETS:
             self._on_data(packet)
         elif not packet.payload:  # with one, it is far likelier to be damaged data

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import re
 import struct
 import zlib
@@ -15,6 +16,7 @@ from .packets import SOP, Ctl, check
 
 START = b"^~"  # of a signal in version 2; in version 1 it is the payload of a classic packet
 FLOOD = 16384  # no line with parity delivers this much at once
+FLOOD_EDGE = 2048  # bytes searched at each end of one: a goodbye, and what a shell prints after it
 _BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 DIGITS = bytes(range(0x20, 0x60))
 _TO_WIRE, _FROM_WIRE = bytes.maketrans(_BASE64, DIGITS), bytes.maketrans(DIGITS, _BASE64)
@@ -122,13 +124,17 @@ class Scanner:
     def __init__(self) -> None:
         self._partial = b""
 
-    def feed(self, data: bytes) -> Iterator[tuple[Packet, int]]:
+    def feed(self, data: bytes, among_frames: bool = False) -> Iterator[tuple[Packet, int]]:
         """Yield each good packet with the offset in `data` at which it ends, in no order."""
         if len(data) < FLOOD:
             data = data.translate(SEVEN_BITS)
         buffer, before = self._partial + data, len(self._partial)
         self._partial = b""
-        for match in [match for form in _EACH_FORM for match in form.finditer(buffer)]:
+        spans = [(0, len(buffer))]
+        if among_frames and len(data) >= FLOOD:  # a signal deep in it is repeated, or needless
+            spans = [(0, FLOOD_EDGE), (len(buffer) - FLOOD_EDGE, len(buffer))]
+        searches = [form.finditer(buffer, *span) for form in _EACH_FORM for span in spans]
+        for match in itertools.chain(*searches):
             packet = matched(match)
             if packet.ok:
                 yield packet, match.end() - before

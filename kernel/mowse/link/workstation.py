@@ -147,6 +147,7 @@ class WorkstationLink(Link):
             self.events.append(ConsoleText(text))
         if text and self._phase is not Phase.RAW:
             self._text_seen = self._now
+            self._health.saw_text(len(text))
             self._prompt.saw_text(text)
             heartbeat = self._heartbeat if self.profile else self._signal_gap
             self._reboot.saw_text(text, self._heard, heartbeat, self._answer_time)
@@ -201,7 +202,7 @@ class WorkstationLink(Link):
         self._enter(Phase.CONFIRMING, PATIENCE)
 
     def _give_up(self) -> None:
-        self._end(f"the host began to attach, but {self._health.diagnosis}", failed=True)
+        self._end(f"the host began to attach, but {self._health.diagnosis(self._now)}", failed=True)
 
     def _confirm_and_open(self) -> None:
         self._emit(Ctl.RESET_CONFIRM)
@@ -294,7 +295,8 @@ class WorkstationLink(Link):
 
     def _pong(self) -> None:
         self._hear()
-        self._interval, self._heartbeat, _ = Ping.decode(self._body)
+        self._interval, self._heartbeat, deserted = Ping.decode(self._body)
+        self._health.one_way = bool(deserted)
         self._signal(SignalKind.PONG)
 
     def _perhaps_reset(self) -> None:

@@ -51,8 +51,8 @@ class ExtendedCarrier(Carrier):
         self._sender = Sender(context, round_trip, short_headers)
         self._turns = Turns(self._sender.pacer, self._sender.deference)
         self._prober, self._judge = (
-            Prober(context.options, round_trip, self._signal),
-            Judge(self._signal),
+            Prober(context, round_trip, self._signal),
+            Judge(context, self._signal),
         )
         self._receiver = Receiver(
             context, sifter, self._acknowledged, self._judge.flow_control_inserted, short_headers

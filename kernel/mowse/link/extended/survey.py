@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import random
 import struct
 from collections import deque
 from collections.abc import Callable
 
-from ..carrier import SEVEN_BITS, LinkOptions
-from ..signals import Kind
+from ..carrier import BITS_PER_BYTE, SEVEN_BITS, Context
+from ..signals import SignalKind
+from ..terms import Feature
 from .coding import MAX_AVOIDED, Coding
 
 _LOW = bytes((*range(0x11), 0x12, 0x13, 0x11, *range(0x14, 0x20), *range(0x60, 0x80)))
@@ -21,12 +23,17 @@ CELLS = tuple(
     for at, value in enumerate(VALUES)
 )
 ALL = frozenset(range(len(CELLS)))
+CTRL_A_CELLS = frozenset([VALUES.index(b"\x01")])
 FLOW_CELLS = frozenset(VALUES.index(value) for value in (b"\x11", b"\x13"))
-ROUNDS, REPEATS, GENTLE = 3, 3, 32
+FRUITLESS_ROUNDS = 2  # in a row, before what is still unproven is blamed on the path
+REPEATS = 3  # of each cell that is asked for again
+GENTLE = 32  # bytes written at a time when cells are sent again
+SLOW_EVERY, SLOWER = 3, 4  # every third try is so much slower still, for a slow receiver
+MOST_STAGGER = 2.5  # waits vary by this factor, or two ends on one pair would collide for ever
 REPORT = struct.Struct("<BBBB")  # epoch, revision (0: not final), seven-bit, rate
 TIMED_BYTES, UNTIMED = 350, 1
 
-Signaller = Callable[[Kind, bytes], None]
+Signaller = Callable[[SignalKind, bytes], None]
 
 
 def coding_for(seven_bit: bool, failed: frozenset[int]) -> Coding | None:
@@ -47,12 +54,13 @@ def coding_for(seven_bit: bool, failed: frozenset[int]) -> Coding | None:
 class Prober:
     """The sending half. `coding` is None until the first verdict."""
 
-    def __init__(self, options: LinkOptions, round_trip: float, signal: Signaller) -> None:
+    def __init__(self, context: Context, round_trip: float, signal: Signaller) -> None:
+        options, self._random = context.options, random.Random(int(context.system))
         self._signal, self._round_trip = signal, round_trip
         never = set(options.escapes) | set(range(128, 256) if options.data_bits == 7 else ())
         self._allowed = frozenset(cell for cell in ALL if never.isdisjoint(VALUES[cell]))
-        self._gap = max(0.01, 2 * GENTLE * 10 / options.baud, 0.8 * round_trip)
-        self._nominal = options.baud / 10
+        self._gap = max(0.01, 2 * options.wire_time(GENTLE), 0.8 * round_trip)
+        self._nominal = options.baud / BITS_PER_BYTE
         self.coding: Coding | None = None
         self.rate = 0.0  # bytes a second as the receiver saw them; 0 if too fast to tell
         self._epoch = 0
@@ -61,7 +69,10 @@ class Prober:
     def restart(self, prompted: bool = False) -> None:
         """An even epoch only follows the peer's doubt, so that the two do not go on for ever."""
         self._epoch = (self._epoch + 1 + (self._epoch % 2 != prompted)) % 256
-        self._revision = self.tries = 0
+        self._revision = self._rounds = 0
+        self.tries = 0
+        """Rounds so far, less those that only checked a few cells again."""
+        self._rechecking = False
         self._wanted = ALL
         self._pieces: deque[bytes] = deque()
         self._waiting = True
@@ -75,17 +86,20 @@ class Prober:
         """The cells to send now. A PROBED signal follows the last of a round."""
         if self._waiting:
             self._pieces, self._waiting = self._round(), False
-            self.tries += 1
+            self._rounds += 1
+            self.tries += not self._rechecking
+            self._rechecking = False
         if self._pieces:
             piece = self._pieces.popleft()
-            self.due = now + self._gap * (self.tries > 1)
+            gap = SLOWER * self._gap if self.tries % SLOW_EVERY == 0 else self._gap
+            self.due = now + gap if self._rounds > 1 else now
             return piece
-        self._signal(Kind.PROBED, bytes((self._epoch, 0, self.tries > 1)))
+        self._signal(SignalKind.PROBED, bytes((self._epoch, 0, self._rounds > 1)))
         self._waiting = True
         round_trip = self._round_trip
         # If the line is slower than it is said to be, the first round takes ten handshakes' time.
-        line_time = 12 * round_trip + 500 / self._nominal if self.tries == 1 else 3 * round_trip
-        self.due = now + 0.15 + line_time
+        line_time = 12 * round_trip + 500 / self._nominal if self._rounds == 1 else 3 * round_trip
+        self.due = now + 0.15 * self._random.uniform(1, MOST_STAGGER) + line_time
         return b""
 
     def _round(self) -> deque[bytes]:
@@ -97,7 +111,7 @@ class Prober:
             blob = b"".join(CELLS[cell] + b"\n" for cell in cells) * REPEATS
         if b"\x13" in blob and FLOW_CELLS.issubset(self._allowed):
             blob += b"\x11"
-        size = GENTLE if self.tries else len(blob)  # a retry spares a receiver that overruns
+        size = GENTLE if self._rounds else len(blob)  # a retry spares a receiver that overruns
         return deque(blob[at : at + size] for at in range(0, len(blob), size or 1))
 
     def reported(self, body: bytes) -> None:
@@ -109,14 +123,14 @@ class Prober:
         if epoch != self._epoch or revision < self._revision:
             return
         if not revision:
-            self._wanted = failed
+            self._wanted, self._rechecking = failed, len(failed) <= MAX_AVOIDED
             if self._waiting:
                 self.due = -math.inf
         elif coding := coding_for(bool(seven_bit), failed):
             self.coding, self._revision, self.due = coding, revision, math.inf
             self.rate = self._nominal if rate == UNTIMED else 2 ** (rate / 12) if rate else 0.0
             if revision > 1:
-                self._signal(Kind.PROBED, bytes((epoch, revision, 0)))
+                self._signal(SignalKind.PROBED, bytes((epoch, revision, 0)))
 
 
 def _chained(cells: list[int]) -> bytes:
@@ -131,8 +145,10 @@ def _chained(cells: list[int]) -> bytes:
 class Judge:
     """The receiving half. A cell that arrives whole even once is proven."""
 
-    def __init__(self, signal: Signaller) -> None:
+    def __init__(self, context: Context, signal: Signaller) -> None:
         self._signal = signal
+        avoiding = (context.terms.features | context.peer_terms.features) & Feature.AVOID_CTRL_A
+        self._never_shown = CTRL_A_CELLS if avoiding else frozenset()
         self.coding: Coding | None = None
         self.due = math.inf  # when to repeat a revised verdict
         self._recent: deque[tuple[float, bytes]] = deque()
@@ -140,7 +156,7 @@ class Judge:
         self.retested = False  # the peer doubts its direction, so ours may have changed too
         self._epoch = -1
         self._inserted = 0  # frames seen that XON or XOFF had spoilt
-        self._revision = self._rounds = self._rate = 0
+        self._revision = self._fruitless = self._rate = 0
         self._seven_bit = False
         self._unproven = self._unproven_masked = ALL
 
@@ -155,7 +171,7 @@ class Judge:
             return
         if body[0] != self._epoch:
             self.retested = self._epoch >= 0 and body[0] % 2 == 1
-            self._epoch, self._revision, self._rounds = body[0], 0, 0
+            self._epoch, self._revision, self._fruitless = body[0], 0, 0
             self._unproven = self._unproven_masked = ALL
             self._rate = UNTIMED if body[2] else self._timed()
         if body[1]:
@@ -180,7 +196,7 @@ class Judge:
         masked = seen.translate(SEVEN_BITS)
         self._recent.clear()
         self._held = 0
-        self._rounds += 1
+        before = len(self._unproven) + len(self._unproven_masked)
         self._unproven = frozenset(cell for cell in self._unproven if CELLS[cell] not in seen)
         self._unproven_masked = frozenset(
             cell
@@ -189,14 +205,18 @@ class Judge:
         )
         high = sum(cell >= FIRST_HIGH for cell in self._unproven)
         low_passes = len(self._unproven_masked) < FIRST_HIGH // 2
-        last = self._rounds >= ROUNDS
+        fruitful = len(self._unproven) + len(self._unproven_masked) < before
+        self._fruitless = 0 if fruitful else self._fruitless + 1
+        last = self._fruitless >= FRUITLESS_ROUNDS
         self._seven_bit = (high > 80 and low_passes) or (high > 20 and last)
-        if (last or not self._failed) and (coding := coding_for(self._seven_bit, self._failed)):
+        settled = last or self._failed <= self._never_shown
+        if settled and (coding := coding_for(self._seven_bit, self._failed)):
             self.coding, self._revision = coding, 1
 
     @property
     def _failed(self) -> frozenset[int]:
         failed = self._unproven_masked if self._seven_bit else self._unproven
+        failed |= self._never_shown
         return failed | FLOW_CELLS if self._inserted > 1 else failed
 
     def flow_control_inserted(self) -> None:
@@ -209,4 +229,4 @@ class Judge:
     def report(self) -> None:
         bits = sum(1 << cell for cell in self._failed)
         head = REPORT.pack(self._epoch, self._revision, self._seven_bit, self._rate)
-        self._signal(Kind.REPORT, head + bits.to_bytes(32, "little").rstrip(b"\0"))
+        self._signal(SignalKind.REPORT, head + bits.to_bytes(32, "little").rstrip(b"\0"))
