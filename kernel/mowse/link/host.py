@@ -4,18 +4,12 @@ from __future__ import annotations
 
 import math
 
-from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Packet
-from .handshake import (
-    CLASSIC,
-    FIRST_VERSION,
-    MISMATCH,
-    VERSION,
-    Answer,
-    Offer,
-    peer_terms,
-)
+from ..base.messages import System
+from .carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, LinkOptions, Packet
+from .handshake import CLASSIC, FIRST_VERSION, MISMATCH, VERSION, Answer, Offer, peer_terms
 from .health import PARITY_ADVICE, STRAY_BYTES
 from .packets import SOP, Ctl
+from .rescue import RescueWatch
 from .session import LEAST_ANSWER_TIME, Link
 from .signals import (
     HEARTBEAT,
@@ -29,9 +23,6 @@ from .signals import (
 )
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
-RESCUE = b"\x18" * 5
-RESCUE_QUIET = 1.0  # seconds of silence before the keys; half of it after
-KEYS_KEPT = 20  # more than a person who leans on Ctrl-X sends in one go
 HINT_EVERY = 3.0  # seconds; an echoing line must not draw it for ever
 FLUSH_LIMIT = 3.0  # seconds that queued data may delay a detach
 GOODBYES = 4  # a 1987 PC that has missed these is not listening
@@ -56,9 +47,11 @@ class HostLink(Link):
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
     _least_heartbeat = HEARTBEAT
-    _called = _pinged = _last_input = _hinted = -math.inf
-    _typed = b""
-    _rescue_due = math.inf
+    _called = _pinged = _hinted = -math.inf
+
+    def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
+        super().__init__(system, options, seed)
+        self._offer, self._rescue = Offer.of(options), RescueWatch()
 
     def start(self) -> None:
         super().start()
@@ -67,13 +60,9 @@ class HostLink(Link):
         self._outbox.printable = self._offer.lowest == VERSION
         self._health.heard(self._now)
 
-    @property
-    def _offer(self) -> Offer:
-        return Offer.of(self.options)
-
     def advance(self, now: float) -> None:
-        if now >= self._rescue_due:
-            self._rescue_due = math.inf
+        if now >= self._rescue.due:
+            self._rescue.due = math.inf
             if self._phase is not Phase.RAW:
                 self._leave("detached from the keyboard")
         if self._phase is Phase.LEAVING and self._flushed():
@@ -81,7 +70,7 @@ class HostLink(Link):
         super().advance(now)
 
     def deadline(self, writable: bool = True) -> float:
-        return min(super().deadline(writable), self._rescue_due)
+        return min(super().deadline(writable), self._rescue.due)
 
     def _flushed(self) -> bool:
         return self.stalled or (self.settled(FOREGROUND) and self.settled(BACKGROUND))
@@ -309,20 +298,14 @@ class HostLink(Link):
                 self._begin(CLASSIC, None)
 
     def _on_bytes(self, data: bytes) -> None:
-        """Watch for a person at a plain terminal. Silence around the keys tells them from data."""
-        now, quiet = self._now, self._now - self._last_input >= RESCUE_QUIET
-        self._last_input, self._rescue_due = now, math.inf
+        now = self._now
+        self._rescue.saw_input(data, now)
         if self._phase is Phase.CALLING and self.options.console and not data.strip(b"\x03"):
             self._leave("interrupted", failed=True)
             return
         if self._phase is Phase.CALLING:  # call again soon, but not over an answer on its way
             self._due = min(now + RESET_GAP, self._called + LONGEST_RESET_GAP, self._give_up)
-        if quiet and self._typed.strip(RESCUE[:1]):
-            self._typed = b""
-        self._typed = (self._typed + data[:KEYS_KEPT])[:KEYS_KEPT]
-        if self._typed.startswith(RESCUE) and not self._typed.strip(RESCUE[:1]):
-            self._rescue_due = now + RESCUE_QUIET / 2
-        elif self.stalled and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
+        if self.stalled and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
             self._hinted = now
             self._outbox.write(HINT)
 

@@ -30,6 +30,7 @@ class Sifter:
         self.surveying = False  # it may be cells of the path test
         self._arrived = self._searched = self._damaged = -math.inf
         self._flowing = False  # the last thing seen was text
+        self._end_in_cr = False  # the last good packet did
 
     def hold(self, held: bytes, now: float) -> None:
         self.held, self._arrived = held, now
@@ -44,7 +45,7 @@ class Sifter:
     def close(self, now: float) -> None:
         """A good packet is the last thing held. Whatever came before it is complete."""
         before = self.held[: max(0, last_start(self.held))]
-        self.held = b""
+        self.held, self._end_in_cr = b"", self.held.endswith((b"\r", b"\r\n"))
         if before:
             self.sift(before, now)
         self._flowing = False
@@ -108,11 +109,13 @@ class Sifter:
     def _without_packets(self, junk: bytes, now: float) -> bytes:
         junk = PATTERN.sub(lambda match: b"" if matched(match).ok else match[0], junk)
         junk = textruns.without_split_packets(junk)
-        rest = textruns.without_damaged_printable_signals(junk)
+        rest = textruns.without_damaged_signals(junk, printable=True, end_in_cr=self._end_in_cr)
         if self.classic:
             rest = textruns.without_damaged_packets(rest, self._eop)
         else:
-            rest = textruns.without_damaged_signals(rest)
+            rest = textruns.without_damaged_signals(
+                rest, printable=False, end_in_cr=self._end_in_cr
+            )
         if rest != junk:
             self._damaged, self._flowing = now, False
         return rest

@@ -27,16 +27,17 @@ _RUN = re.compile(_CHARACTER + rb"{8,}|[\t -~]*\r\n")  # shorter ones abound in 
 _LINE_END = re.compile(rb"\r\n|\n\r")
 _STAMP = re.compile(rb"(?:<\d{1,3}>)?\[ *\d{1,8}\.\d{3,9}\]")
 _WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes long
-_DAMAGED_SIGNAL = re.compile(
+_DAMAGED_SIGNAL = (
     rb"\x01~[ -_]{0,56}(?:[^ -_\r\n\x01][ -_]{0,56}){0,3}(?:\n|\r(?!\n)|\Z|(?=\x01))"
-    rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:\n|\r\n?)"
+    rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:%s)"
 )
-# Ten digits tell it from the carets under a compiler's message, and so does ending without CR.
-_DAMAGED_PRINTABLE_SIGNAL = re.compile(
-    rb"\^~(?=(?:[^\n]?[ -_]){10})(?:[ -_]{0,56}[^ -_\r\n]){0,3}?[ -_]{0,56}"
-    rb"(?:\n|\r(?!\n)|\Z|(?=\^~))"
-    rb"|(?:[^\n]?~|\^[^\n]?)[ -\"][ -_]{11,56}(?:\n|\r(?!\n))"
+# Ten digits tell it from the carets under a compiler's message.
+_DAMAGED_PRINTABLE_SIGNAL = (
+    rb"\^~(?=(?:[^\n]?[ -_]){10})(?:[ -_]{0,56}[^ -_\r\n]){0,3}?[ -_]{0,56}(?:%s|\Z|(?=\^~))"
+    rb"|(?:[^\n]?~|\^[^\n]?)[ -\"][ -_]{11,56}(?:%s)"
 )
+# A console's lines end in CR LF, and signals do so only where the path rewrites them.
+_SIGNAL_END = {False: rb"\n|\r(?!\n)", True: rb"\n|\r\n?"}
 _PACKET_END = re.compile(rb"[ -_]{2}[\r\n]\Z")  # LEN, CRC and EOP
 
 CERTAIN_BITS = 34.0  # random bytes show this much evidence once in 17 GB
@@ -170,12 +171,9 @@ def without_split_packets(junk: bytes) -> bytes:
     return re.sub(pattern, text_of, junk) if SOP in junk else junk
 
 
-def without_damaged_printable_signals(junk: bytes) -> bytes:
-    return _DAMAGED_PRINTABLE_SIGNAL.sub(b"", junk)
-
-
-def without_damaged_signals(junk: bytes) -> bytes:
-    return _DAMAGED_SIGNAL.sub(b"", junk)
+def without_damaged_signals(junk: bytes, printable: bool, end_in_cr: bool) -> bytes:
+    pattern = _DAMAGED_PRINTABLE_SIGNAL if printable else _DAMAGED_SIGNAL
+    return re.sub(pattern.replace(b"%s", _SIGNAL_END[end_in_cr]), b"", junk)
 
 
 def without_damaged_packets(junk: bytes, eop: int) -> bytes:

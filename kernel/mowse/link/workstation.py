@@ -1,13 +1,12 @@
-"""The workstation's end of a link: a plain terminal that waits to be called."""
+"""The workstation's end of a link: it waits to be called, answers, and asks to leave."""
 
 from __future__ import annotations
 
 import math
 
-from ..base.events import ConsoleText, Health
+from ..base.events import Health
 from ..base.messages import System
 from .carrier import FEW_ROUND_TRIPS, LinkOptions, Packet
-from .console import PlainConsole
 from .handshake import (
     CLASSIC,
     EXTENDED,
@@ -22,14 +21,11 @@ from .handshake import (
     resembles_offer,
 )
 from .health import STRAY_BYTES
-from .onlooker import Onlooker
 from .packets import CR, OVERHEAD, Ctl
-from .reboot import PromptWatch, RebootWatch
-from .session import Link
-from .sifter import Sifter
 from .signals import Ping, Signal, SignalKind
 from .steps import IN_SESSION, NOT_RAW, Local, Phase, Step, Table, table
 from .terms import MOST
+from .wary import WaryLink
 
 SETTLE, SETTLE_BYTES = 1.0, 60  # the seconds, and line time, that a host gets to make an offer
 LONGEST_ROUND_TRIP = 1.0  # seconds; a longer reset was stretched by a lost packet
@@ -38,7 +34,6 @@ PATIENCE = 65.0  # seconds for a handshake: a little more than any host has
 GOODBYES, GOODBYE_GAP = 8, 1.0  # outlasts the host's flush and its own goodbyes
 LAST_PACKET_WAIT = 20.0  # seconds; a 1987 host is slow, and a prompt ends it sooner
 OWN_HOST_QUIET = 1.0  # seconds; until then, another host's packet is a file's contents
-PROMPT_WAIT = 4.0  # seconds; two of a 0.1.0 host's pings, with time to spare
 SHUNNED_RESETS = 4  # with no offer among so many, noise is not the likely reason
 OLDER_HOST = (
     "the host is mowse 0.1.0 or a 1987 program, which cannot attach without Ctrl-A: "
@@ -46,123 +41,15 @@ OLDER_HOST = (
 )
 
 
-class WorkstationLink(Link):
+class WorkstationLink(WaryLink):
     def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
         super().__init__(system, options, seed)
-        self._reboot = RebootWatch()
-        self._onlooker = Onlooker(self.events.append, Sifter(self._show, self._eop))
-        self._console = PlainConsole(self._plain, options.network)
-        self._prompt = PromptWatch()
         self._offer, self._answer = Offer(0, 0, 0), Answer(0, 0)
         self._host_terms, self._refusal = MOST, MISMATCH
         self._shuns_older_hosts = Offer.of(options).lowest == VERSION
         self._shunned = 0  # resets left unanswered for that reason
-        self._reset_heard = self._spoke_first = self._text_seen = -math.inf
+        self._reset_heard = -math.inf
         self._host_spoke = False
-
-    def receive(self, data: bytes, now: float) -> None:
-        self._reboot.saw_input(data, now)
-        super().receive(data, now)
-
-    def advance(self, now: float) -> None:
-        super().advance(now)
-        if now >= self._console.due:
-            self._console.release()
-        if now >= self._onlooker.due:
-            self._onlooker.advance(now)
-        if now >= self._reboot_due:
-            self._end("the host has gone, and something else has the console", failed=True)
-        if now >= self._prompt_due:
-            prompt = self._prompt.find(among_frames=self.profile == "extended")
-            if prompt and self._phase is not Phase.RAW:
-                self._end("the host is back at a prompt without having detached", failed=True)
-                if not self._prompt.was_shown(prompt):
-                    self._show(b"\r\n" + prompt)
-
-    def transmit(self, now: float) -> bytes:
-        self._now = now
-        first = self._spoke_first <= self._heard and self._may_speak_first
-        out = super().transmit(now)
-        if out and first and self._carrier and (self._carrier.awaiting or not self._invited):
-            self._spoke_first = now
-        return out
-
-    def deadline(self, writable: bool = True) -> float:
-        own = min(self._prompt_due, self._reboot_due, self._onlooker.due, self._console.due)
-        return min(super().deadline(writable), own)
-
-    # When to speak
-
-    @property
-    def _talking(self) -> bool:
-        """A 1987 host never speaks first, so only one of ours can be waited for."""
-        if self.profile and not self.native:
-            return super()._talking
-        return super()._talking and (self._invited or self._may_speak_first)
-
-    @property
-    def _invited(self) -> bool:
-        return self._now < self._heard + self._answer_time
-
-    @property
-    def _may_speak_first(self) -> bool:
-        """A 0.1.0 host pings too seldom for keys to wait. An idle, clean line shows no harm."""
-        if not (self._carrier and self.native) or self._heartbeat < self._answer_time:
-            return False
-        if self._sifter.held or self._text_seen > self._heard or self._now >= self._overdue:
-            return False
-        if self._spoke_first > self._heard:
-            return self._now < self._spoke_first + self._answer_time
-        return not self._carrier.awaiting
-
-    def _hear(self) -> None:
-        super()._hear()
-        self._reboot.host_spoke()
-
-    def _leave(self, reason: str, failed: bool = False) -> None:
-        if self._session is not None and self._talking:
-            self._signal(SignalKind.LEAVE)
-        self._end(reason, failed=failed)
-
-    # The console
-
-    @property
-    def _reboot_due(self) -> float:
-        silent_by_nature = self.profile and not self.native
-        return math.inf if self._phase is Phase.RAW or silent_by_nature else self._reboot.due
-
-    @property
-    def _prompt_due(self) -> float:
-        """A prompt is followed by silence, and counts only when no packet has come for a while."""
-        wait = 0 if self._phase is Phase.CLOSING else max(PROMPT_WAIT, 2 * self._interval)
-        return max(self._prompt.due, self._heard + wait)
-
-    def _on_bytes(self, data: bytes) -> None:
-        self._prompt.saw_input(data, self._now)
-        if self._phase is Phase.AWAITING_OFFER and self._now > self._entered:
-            self._await_offer()  # these bytes may have been one
-
-    def _show(self, text: bytes) -> None:
-        if text:
-            self.events.append(ConsoleText(text))
-        if text and self._phase is not Phase.RAW:
-            self._text_seen = self._now
-            self._health.saw_text(len(text))
-            self._prompt.saw_text(text)
-            heartbeat = self._heartbeat if self.profile else self._signal_gap
-            self._reboot.saw_text(text, self._heard, heartbeat, self._answer_time)
-
-    def _raw(self, data: bytes) -> bytes:
-        packet, rest = self._console.feed(data, self._now)
-        if packet:
-            self._packet(packet)
-        return rest
-
-    def _plain(self, data: bytes) -> None:
-        if self._onlooker.watching:
-            self._onlooker.see(data, self._now)
-        else:
-            self._show(data)
 
     # Attaching
 
@@ -176,6 +63,9 @@ class WorkstationLink(Link):
         self._shunned += 1
         if self._shunned == SHUNNED_RESETS:
             self.events.append(Health(False, OLDER_HOST))
+
+    def _refuse_to_call(self) -> None:
+        self._end("a reset begins with Ctrl-A: drop --escape 0x01 to send one", failed=True)
 
     def _call(self) -> None:
         if self._tries >= CALLS:
@@ -219,6 +109,11 @@ class WorkstationLink(Link):
     def _await_offer(self) -> None:
         wait = SETTLE + 2 * self._round_trip + self.options.wire_time(SETTLE_BYTES)
         self._due = min(self._now + wait, self._entered + PATIENCE)
+
+    def _on_bytes(self, data: bytes) -> None:
+        super()._on_bytes(data)
+        if self._phase is Phase.AWAITING_OFFER and self._now > self._entered:
+            self._await_offer()  # these bytes may have been one
 
     def _no_offer_came(self) -> None:
         if self._now >= self._entered + PATIENCE and self._health.unread > STRAY_BYTES:
@@ -373,8 +268,8 @@ class WorkstationLink(Link):
             if signal and offer and offer.highest == FIRST_VERSION:  # a later one has terms to tell
                 self._on_signal(signal)
             return
-        if not self.profile and resembles_offer(packet.payload):
-            return  # a 1987 host will send it again
+        if not self.profile and (not packet.payload or resembles_offer(packet.payload)):
+            return  # our host sends an empty one after its greetings; a 1987 one will send it again
         if self._phase is Phase.CONFIRMING and carries:
             self._open()  # the host's confirm was lost
         if self._phase is Phase.AWAITING_OFFER and carries:
@@ -400,7 +295,10 @@ STEPS = table(
     ((Phase.NEGOTIATING, *IN_SESSION), SignalKind.BYE, Step(WorkstationLink._confirm_bye)),
     (IN_SESSION, SignalKind.GONE, Step(WorkstationLink._host_detached)),
 )
-SHUNNING_STEPS = STEPS | table((Phase.RAW, Ctl.RESET, Step(WorkstationLink._shun)))
+SHUNNING_STEPS = STEPS | table(
+    (Phase.RAW, Ctl.RESET, Step(WorkstationLink._shun)),
+    (Phase.CALLING, Local.TIMER, Step(WorkstationLink._refuse_to_call)),
+)
 EXTENDED_STEPS = STEPS | table(
     (IN_SESSION, Ctl.RESET, Step(WorkstationLink._perhaps_reset)),
     (IN_SESSION, Ctl.RESET_CONFIRM, Step(WorkstationLink._perhaps_restarted)),

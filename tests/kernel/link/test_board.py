@@ -1,9 +1,6 @@
 """A board that logs, panics and reboots under a link, and a port that two people share."""
 
-import importlib
-import importlib.util
 import random
-import sys
 
 import pytest
 
@@ -49,19 +46,6 @@ def busy(sim, direction):
         (sim.workstation if direction == "up" else sim.host).send(0, noise(60_000))
     sim.run(seconds=0.83)
     return sim
-
-
-@pytest.fixture(scope="module")
-def old_link(released):
-    """Makes the released version's links."""
-    folder = released.parent.parent / "kernel" / "mowse"
-    spec = importlib.util.spec_from_loader("old_mowse", None, is_package=True)
-    package = sys.modules["old_mowse"] = importlib.util.module_from_spec(spec)
-    package.__path__ = [str(folder)]
-    link = importlib.import_module("old_mowse.link")
-    yield lambda system, **options: link.make_link(link.System(system), link.LinkOptions(**options))
-    for name in [name for name in sys.modules if name.startswith("old_mowse")]:
-        del sys.modules[name]
 
 
 def with_old(old_link, system, profile):
