@@ -214,7 +214,7 @@ async def test_what_cannot_be_sent_is_refused_where_it_starts(mowse_pair, small,
             await big.request("sink", 65, bytes(1015))
         assert await little.request("sink", 65, bytes(50_000)) == b"50000"
         assert await little.request("sink", 64, b"1014") == bytes(1014)
-        with pytest.raises(BufferOverflow, match="up to 1019 bytes"):
+        with pytest.raises(Refused, match="up to 1019 bytes"):
             await little.request("sink", 64, b"1015")
         with pytest.raises(Refused, match=r"^no no "):
             await little.request("sink", 66)
