@@ -31,6 +31,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.transfers $(ARGS)
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.rebuild
+	$(BIN)/python -m benchmarks.boost
 
 clean:
 	rm -rf $(VENV) .tox build dist

@@ -45,7 +45,7 @@ def test_the_users_own_key_stops_autoboot(bench, busy):
     bench.press()
     bench.until(lambda: AUTOBOOT in bench.screen.raw)
     bench.screen.type(" ")
-    bench.until(lambda: b"=> " in bench.log)
+    bench.until(lambda: b"\n=> " in bench.log)
     assert bench.board.typed[BOOT_LOADER] == b" "
     assert BOOTING not in bench.board.printed[BOOT_LOADER]
 
@@ -64,7 +64,7 @@ def test_attach_waits_through_a_boot_and_a_login(mowse_rig):
 @pytest.mark.slice
 def test_attach_types_nothing_at_a_boot_loader(mowse_rig):
     bench = Bench(mowse_rig, [u_boot()], "--attach")
-    bench.until(lambda: b"=> " in bench.log)
+    bench.until(lambda: b"\n=> " in bench.log)
     assert BOOTING in bench.log
     assert bench.finish(bench.start("status", "--wait", 3))[0] == 1
     assert bench.board.typed[0] == b""
@@ -72,7 +72,7 @@ def test_attach_types_nothing_at_a_boot_loader(mowse_rig):
 
 def test_cp_types_nothing_into_a_waiting_loady(mowse_rig):
     bench = Bench(mowse_rig, [u_boot()])
-    bench.until(lambda: b"=> " in bench.log)
+    bench.until(lambda: b"\n=> " in bench.log)
     bench.screen.type("loady\r")
     bench.until(lambda: b"bps..." in bench.log)
     bench.random_file("file", 100)

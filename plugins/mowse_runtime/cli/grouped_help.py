@@ -8,7 +8,8 @@ EVERYDAY = "Everyday options"
 OTHERS = "The terminal and other plugins"
 GROUPS = {
     EVERYDAY: "--baud --attach --boost --log --headless --command --session --help",
-    "The serial port": "--data-bits --parity --stop-bits --flow --dtr --rts --hangup --reconnect",
+    "The serial port": "--data-bits --parity --stop-bits --flow --dtr --rts --hangup --reconnect"
+    " --wait",
     "Trust": "--allow --root",
     "The link": "--profile --network --escape --load --timeout --front-end",
     OTHERS: "",
