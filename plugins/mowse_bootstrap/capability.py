@@ -170,11 +170,12 @@ class Bootstrap(Capability):
     async def copy(self, call: Call, task: CopyTask) -> Any:
         from mowse_runtime.files import perform_copy, with_timeout
 
-        from .farfiles import open_files
+        from .farfiles import FinerProgress, open_files
 
         async def work(shell: BareShell) -> Any:
             async with open_files(shell, writing=task.sending) as files:
-                return await perform_copy(task, call, self.node, files, side="workstation")
+                caller = FinerProgress(call, files)
+                return await perform_copy(task, caller, self.node, files, side="workstation")
 
         return await with_timeout(task, self._in_shell(call, work))
 

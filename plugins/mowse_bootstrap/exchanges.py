@@ -12,6 +12,7 @@ from mowse import MowseError
 from . import frames
 from .console import PATIENCE, STOPPED, Console
 from .frames import Reply
+from .scripts import short
 from .typist import TOO_NOISY
 
 OVERHEAD = 45  # characters that a piece costs besides its own, there and back
@@ -19,6 +20,10 @@ FIRST_PIECE, SMALLEST_PIECE = 400, 24
 MEMORY = 0.98  # how much of the count of losses outlasts each piece
 LEAST_TRIES = 10  # before giving up, however long they have taken
 RESYNC = b"\x11#\n"  # resume output, and end any line that has lost its end
+
+
+Progress = Callable[[float], None] | None
+"""Told what share of something long has crossed."""
 
 
 class Span(NamedTuple):
@@ -63,7 +68,7 @@ class Exchanges:
             if sound := frames.find_reply(self.check, line):
                 found.append(sound[0])
                 console.expect(sound[1])
-            elif line.startswith(b"@") or line.rstrip().endswith(b"@"):
+            elif line.rstrip().endswith(b"@") or (line[:1] == b"@" and b"@" in line[1:]):
                 found.append(None)
                 self._damage_seen = True
         return found
@@ -90,7 +95,7 @@ class Exchanges:
         """Repeat a request until it is answered, or until `enough` is heard, which gives None."""
         console, (number, lines) = self._console, request
         limit, failures = console.now() + patience, 0
-        self._damage_seen = False
+        self._damage_seen, unfinished = False, b""
         self.collect()
         began = console.now() + len(lines) * console.byte_time
         await console.write(lines)
@@ -114,15 +119,53 @@ class Exchanges:
             self._give_up(failures, limit)
             # With no ticks, a slow command and a dead board look the same.
             await console.await_sign(PATIENCE if console.tick_interval else patience)
-            if replies or b"@" not in console.heard:
+            arriving = b"@" in console.heard and console.heard != unfinished
+            unfinished = console.heard
+            if replies or not arriving:
                 await console.write(RESYNC + lines)
 
-    async def spread(
+    async def keep(self, text: bytes, progress: Progress = None) -> None:
+        """Leave a long text with the server, in pieces, for `_join`."""
+        console = self._console
+
+        def make(span: Span) -> tuple[int, bytes]:
+            piece = text[span.start : span.start + span.size]
+            number, lines = self.request(short("_keep"), span.start, piece)
+            console.expect(Reply(number, 0, b"").line(self.check))
+            return number, lines
+
+        def kept(span: Span, reply: Reply) -> None:
+            console.expects_more = False  # these replies are known beforehand
+
+        await self._spread(len(text), 1, make, kept, progress)
+
+    async def words(self, count: int, width: int, progress: Progress = None) -> str:
+        """Fetch the words, each of `width` characters, that the server has offered."""
+        console, parts = self._console, dict[int, bytes]()
+
+        def make(span: Span) -> tuple[int, bytes]:
+            return self.request(short("_words"), span.start, b"%d" % span.size)
+
+        def got(span: Span, reply: Reply) -> None:
+            parts[span.start] = reply.text
+
+        lost = await self._spread(count, width, make, got, progress)
+        text = b"".join(parts[start] for start in sorted(parts))
+        # Only now is it known what the damaged replies were, and so what in them was not ours.
+        for number, span in lost.items():
+            meant = text[span.start * width : (span.start + span.size) * width]
+            console.expect(Reply(number, 0, meant).line(self.check))
+        console.expects_more = False
+        console.answered(console.now())
+        return text.decode("latin-1")
+
+    async def _spread(
         self,
         total: int,
         unit: int,
         make: Callable[[Span], tuple[int, bytes]],
         on_done: Callable[[Span, Reply], None],
+        progress: Progress,
     ) -> dict[int, Span]:
         """Cover `total` units of `unit` characters with requests that may come in any order.
 
@@ -131,7 +174,7 @@ class Exchanges:
         console = self._console
         owed, flight = deque([Span(0, total)]), dict[int, Span]()
         unanswered: dict[int, Span] = {}
-        limit, failures = console.now() + PATIENCE, 0
+        limit, failures, done = console.now() + PATIENCE, 0, 0
 
         def lose(numbers: list[int]) -> None:
             for number in reversed(numbers):
@@ -142,7 +185,7 @@ class Exchanges:
 
         while owed or flight:
             while owed and (not flight or self._has_room(flight, unit)):
-                span, size = owed.popleft(), max(1, self.piece // unit)
+                span, size = owed.popleft(), self._units(unit)
                 if span.size > size + size // 4:
                     owed.appendleft(Span(span.start + size, span.size - size))
                     span = Span(span.start, size)
@@ -160,6 +203,9 @@ class Exchanges:
                     span = flight.pop(reply.number)
                     self._count(span.size * unit, lost=False)
                     on_done(span, reply)
+                    done += span.size
+                    if progress:
+                        progress(done / total)
                     console.answered(began)
                     limit, failures = console.now() + PATIENCE, 0
             if not replies:
@@ -169,6 +215,10 @@ class Exchanges:
                 failures += 1
                 self._give_up(failures, limit)
         return unanswered
+
+    def _units(self, unit: int) -> int:
+        """How many make a piece. After damage it pays to round up, as the best size is inexact."""
+        return max(1, (self.piece + (unit // 2 if self._lost > 1 else 0)) // unit)
 
     def _has_room(self, flight: dict[int, Span], unit: int) -> bool:
         """With the echo on, a second request would be echoed in the middle of the first reply."""

@@ -6,7 +6,9 @@ import contextlib
 import os
 import shlex
 from collections.abc import AsyncIterator, Sequence
+from typing import Any
 
+from mowse import Call
 from mowse_runtime.files import (
     DIGEST_SIZE,
     SMALL_FILE,
@@ -43,6 +45,22 @@ async def open_files(shell: BareShell, *, writing: bool) -> AsyncIterator[FarFil
     yield FarFiles(shell)
 
 
+class FinerProgress:
+    """A copy's call, whose progress includes the block under way, since that takes seconds."""
+
+    def __init__(self, call: Call, files: FarFiles) -> None:
+        self._call, self._files = call, files
+        self.args, self.receive = call.args, call.receive
+        self._done = 0
+
+    async def send(self, item: dict[str, Any] | bytes) -> None:
+        if isinstance(item, dict) and "done" in item:
+            done = max(self._done, item["done"] + self._files.under_way)
+            self._done = min(done, item["total"])
+            item = {**item, "done": self._done}
+        await self._call.send(item)
+
+
 class FarFiles(Files):
     side = "host"
 
@@ -52,6 +70,10 @@ class FarFiles(Files):
         usable = self._tools.sum not in (None, "cksum")
         self.hashes = (str(self._tools.sum).removesuffix("sum"),) if usable else ()
         self._prefixes: dict[tuple[str, int], str] = {}
+
+    @property
+    def under_way(self) -> int:
+        return self._tools.under_way
 
     async def look(self, paths: Sequence[FilePath]) -> Sequence[FileInfo | OSError]:
         return await self._tools.look(paths)

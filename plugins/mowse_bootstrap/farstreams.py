@@ -71,7 +71,9 @@ class FarReading(Reading):
         with as_file_errors():
             if wanted > 0:
                 command, early = shell.slicer(self._word, self._at, wanted)
-                if data := (await shell.fetch(command))[early : early + wanted]:
+                with self._tools.moving(wanted) as progress:
+                    data = (await shell.fetch(command, progress=progress))[early : early + wanted]
+                if data:
                     self._at += len(data)
                     self._digest.update(data)
                     return [data]
@@ -164,8 +166,8 @@ class FarWriting(Writing):
         if self._device:
             place = f"bs={LEAST_BLOCK} seek={self._written // LEAST_BLOCK} conv=notrunc"
             sink = f"|dd of={self._file} {place}"
-        with as_file_errors():
-            await self._shell.store(data, sink)
+        with as_file_errors(), self._tools.moving(len(data)) as progress:
+            await self._shell.store(data, sink, progress)
         del self._waiting[: len(data)]
         self._written += len(data)
         self._digest.update(data)

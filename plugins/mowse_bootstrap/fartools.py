@@ -6,20 +6,21 @@ import contextlib
 import errno
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from mowse_runtime.files import FileInfo, FilePath, FileType, file_error
 
 from .farinfo import LOOK_FIELDS, UNREADABLE, far_error, parse_look, tool_error
 from .frames import Digest
+from .packing import ENCODERS, MAX_UNPACKED
 from .scripts import call
-from .shell import ENCODERS, MAX_FETCHED, PATIENCE, SUMS, BareShell, Failed, quoted
+from .shell import PATIENCE, SUMS, BareShell, Failed, quoted
 
 T = TypeVar("T")
 SLOWEST_SUM = 100_000  # bytes a second that the far side is given for a checksum, or for a sync
 MAX_SCRIPT = 20_000  # characters of commands in one request, which escaping may make four times
-MAX_WHOLE = MAX_FETCHED // 2  # of a file that has to be read in one go, as those in /proc have
+MAX_WHOLE = MAX_UNPACKED // 2  # of a file that has to be read in one go, as those in /proc have
 CHANGED = "it changed or vanished while it was being copied"
 
 
@@ -73,6 +74,20 @@ class FarTools:
     def __init__(self, shell: BareShell) -> None:
         self.shell = shell
         self.sum = next((tool for tool in SUMS if tool in shell.tools), None)
+        self.under_way = 0
+        """How many bytes have crossed of a block that is not yet complete."""
+
+    @contextlib.contextmanager
+    def moving(self, size: int) -> Iterator[Callable[[float], None]]:
+        """A block of this size is crossing. Yields what to tell of its progress."""
+
+        def progress(share: float) -> None:
+            self.under_way = int(share * size)
+
+        try:
+            yield progress
+        finally:
+            self.under_way = 0
 
     def new_digest(self) -> Digest:
         return Digest(self.sum or SUMS[0])

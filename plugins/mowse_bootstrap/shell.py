@@ -3,37 +3,29 @@
 from __future__ import annotations
 
 import asyncio
-import base64
 import contextlib
-import gzip
 import math
 import os
 import shlex
-import zlib
 from collections.abc import AsyncIterator, Callable
 
 from mowse import MowseError, printable
 
-from . import frames
+from . import frames, packing
 from .console import PATIENCE as PATIENCE, STOPPED, ShellGone
-from .exchanges import Exchanges, Span
+from .exchanges import Exchanges, Progress
 from .frames import Reply
+from .packing import ENCODERS
 from .scripts import call, short, shrunk
 from .typist import Typist
 
 MAX_COMMAND = 100 << 10
-MAX_FETCHED = 64 << 20
 SUMS = ("sha256sum", "md5sum", "cksum")  # the strongest first
 CHECKS = ("md5sum", "cksum", "sha256sum")  # for requests, where being quick matters more
 TOOLS = "od hexdump dd head tail cat mv rm mkdir wc sleep sh ln readlink stty stat sync chmod"
 FIND_SUMS = f'for _t in {" ".join(SUMS)};do :|$_t>/dev/null 2>&1&&_r="$_r $_t";done;:'
-ENCODERS = {  # each with the length of the words that it prints
-    "base64": ("base64", 76),
-    "od": ("od -An -v -tx1", 2),
-    "hexdump": ('hexdump -ve \'32/1 "%02x" " "\'', 64),
-}
 SECTOR = 64  # as in setup.sh
-BLOCK_TIME = 4.0  # seconds of line for each block, between which the line idles for a round trip
+BLOCK_TIME = 6.0  # seconds of line for each block, between which the line idles for a round trip
 LEAST_BLOCK, MOST_BLOCK = 1 << 10, 64 << 10  # encoded, a block must fit one argument of printf
 PLAIN_BLOCK = 8 << 10  # the most with no base64, where each byte is a word or an escape
 TICK_SHARE = 0.02  # the most of the line's time that ticks may take
@@ -165,11 +157,12 @@ class BareShell:
         if len(text) <= self._exchanges.piece:
             return self._exchanges.request(short("_run"), 0, text)
         if "base64" not in self.tools or len(text) < 2 * self._exchanges.piece:
-            await self._keep(text)
+            await self._exchanges.keep(text)
             return self._exchanges.request(short("_run"), len(text), b"")
-        form, size = await self._pack(raw)
+        form, text = packing.pack(raw, self.tools)
+        await self._exchanges.keep(text)
         unpack = call("_unpack", form, f'"${short("_text")}"')
-        start = f'{call("_join", size)};eval "$({unpack})"'
+        start = f'{call("_join", len(text))};eval "$({unpack})"'
         return self._exchanges.request(short("_run"), 0, frames.inert(start.encode()))
 
     @contextlib.asynccontextmanager
@@ -217,61 +210,40 @@ class BareShell:
         fitting = int(BLOCK_TIME / self.console.byte_time) // LEAST_BLOCK * LEAST_BLOCK
         return max(LEAST_BLOCK, min(most, fitting))
 
-    async def store(self, data: bytes, sink: str) -> None:
+    async def store(self, data: bytes, sink: str, progress: Progress = None) -> None:
         """Give a block to `sink`, which is a redirection such as `>>file`, or a pipe."""
         careful = "|cat" if "cat" in self.tools else ""  # busybox's base64 hides a full disk
         async with self._my_turn():
             await self._do_with(
-                data, lambda source: _captured(f"{{ {source}{careful}{sink};}} 2>&1")
+                data, lambda source: _captured(f"{{ {source}{careful}{sink};}} 2>&1"), progress
             )
 
-    async def _do_with(self, data: bytes, script: Callable[[str], str]) -> str:
+    async def _do_with(
+        self, data: bytes, script: Callable[[str], str], progress: Progress = None
+    ) -> str:
         """Send a block, and run a script, which is made from the command that prints the block."""
-        form, size = await self._pack(data)
-        take, rest = call("_take", size), script(call("_unpack", form, f'"${short("_block")}"'))
+        form, text = packing.pack(data, self.tools)
+        await self._exchanges.keep(text, progress)
+        take = call("_take", len(text))
+        rest = script(call("_unpack", form, f'"${short("_block")}"'))
         if len(frames.inert(_encoded(f"{take};{rest}"))) <= self._exchanges.piece:
             return await self._do(f"{take};{rest}")
         await self._do(take)
         return await self._do(rest)
-
-    async def _pack(self, data: bytes) -> tuple[str, int]:
-        """Send data in the shortest form that can be undone there. Returns its form and length."""
-        if "base64" not in self.tools:
-            form, text = "p", frames.inert(data)
-        elif "gzip" in self.tools and len(packed := gzip.compress(data, mtime=0)) < len(data):
-            form, text = "z", base64.b64encode(packed)
-        else:
-            form, text = "b", base64.b64encode(data)
-        await self._keep(text)
-        return form, len(text)
-
-    async def _keep(self, text: bytes) -> None:
-        exchanges = self._exchanges
-
-        def make(span: Span) -> tuple[int, bytes]:
-            piece = text[span.start : span.start + span.size]
-            number, lines = exchanges.request(short("_keep"), span.start, piece)
-            self.console.expect(Reply(number, 0, b"").line(exchanges.check))
-            return number, lines
-
-        def kept(span: Span, _: Reply) -> None:
-            self.console.expects_more = False  # these replies are known beforehand
-
-        await exchanges.spread(len(text), 1, make, kept)
 
     async def fetch(
         self,
         script: str,
         patience: float = PATIENCE,
         stdin: bytes | None = None,
+        progress: Progress = None,
     ) -> bytes:
         """A script's output, which is kept in the far side's memory until it has crossed."""
-        if not self.encodes:
+        if not (encoder := packing.encoder(self.tools)):
             return await self._fetch_text(script, patience)
-        packer = "|gzip" if "gzip" in self.tools else ""
 
         def holding(source: str) -> str:
-            encoded = f"{source}|{{ {script}\n}}{packer}|{self._encoding[0]}"
+            encoded = f"{source}|{{ {script}\n}}|{encoder.command}"
             offer = call("_offer", self._exchanges.piece)
             return f"{short('_held')}=$({{ {encoded};}} 2>/dev/null);{offer}"
 
@@ -283,8 +255,11 @@ class BareShell:
             count, *words = offered.split() or [""]
             if not count.isdecimal():
                 raise Failed(f"the far shell answered {printable(offered, 80)}")
-            text = "".join(words) or await self._fetch_words(int(count))
-        return _unzipped(self._decode(text)) if packer else self._decode(text)
+            text = "".join(words) or await self._exchanges.words(int(count), encoder.word, progress)
+        try:
+            return packing.unpack(text, self.tools)
+        except ValueError as error:
+            raise Failed(f"the far shell's answer is unreadable ({error})") from None
 
     @property
     def encodes(self) -> bool:
@@ -302,29 +277,6 @@ class BareShell:
         text = await self.do(flat, patience)
         return os.fsencode(text.replace(newline, "\n").replace(self.nul, "\0"))
 
-    async def _fetch_words(self, count: int) -> str:
-        exchanges, parts = self._exchanges, dict[int, bytes]()
-
-        def make(span: Span) -> tuple[int, bytes]:
-            return exchanges.request(short("_words"), span.start, b"%d" % span.size)
-
-        def got(span: Span, reply: Reply) -> None:
-            parts[span.start] = reply.text
-
-        lost = await exchanges.spread(count, self._encoding[1], make, got)
-        text = b"".join(parts[start] for start in sorted(parts))
-        self._expect_lost(lost, text)
-        return text.decode("latin-1")
-
-    def _expect_lost(self, lost: dict[int, Span], text: bytes) -> None:
-        """Only now is it known what the damaged replies were, and so what in them was not ours."""
-        console, width = self.console, self._encoding[1]
-        for number, span in lost.items():
-            words = text[span.start * width : (span.start + span.size) * width]
-            console.expect(Reply(number, 0, words).line(self._exchanges.check))
-        console.expects_more = False
-        console.answered(console.now())
-
     def slicer(self, word: str, offset: int, size: int) -> tuple[str, int]:
         """A command that prints `size` bytes or more of a file, and how far before `offset`."""
         self.need("reading from a bare shell", *ENCODERS)
@@ -334,29 +286,6 @@ class BareShell:
             return call("_slice_by_tail", word, offset, size), 0
         self.need("reading from a bare shell", "dd", "od")
         return call("_slice_by_od", word, offset, size), 0
-
-    @property
-    def _encoding(self) -> tuple[str, int]:
-        return ENCODERS[self.need("reading from a bare shell", *ENCODERS)]
-
-    def _decode(self, text: str) -> bytes:
-        try:
-            if "base64" in self.tools:
-                return base64.b64decode(text, validate=True)
-            return bytes.fromhex(text)
-        except ValueError:
-            raise Failed(f"the far shell answered {printable(text, 80)}") from None
-
-
-def _unzipped(data: bytes) -> bytes:
-    unpacker = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
-    try:
-        data = unpacker.decompress(data, MAX_FETCHED)
-    except zlib.error:
-        raise Failed("gzip there made something unreadable") from None
-    if not unpacker.eof:
-        raise Failed(f"the far shell's answer is cut short, or over {MAX_FETCHED >> 20} MiB")
-    return data
 
 
 def _encoded(script: str) -> bytes:

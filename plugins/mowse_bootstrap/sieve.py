@@ -20,6 +20,7 @@ MARGIN = 3  # of ours, left in front of the board's line when nothing shows wher
 OWN_LINES_BETWEEN = 3  # an answer, say, may fall inside an echo; more, and the echo was lost
 SLIPS = ((1, 1), (2, 1), (0, 1), (1, 0), (2, 0), *((size, size) for size in range(2, 25)))
 """Damage, as characters heard and characters meant: changed, shown as ^X, lost, added, a burst."""
+FLIP_SPACING = 100  # a line that is wrong more often than once in so many is looked at closely
 LAST_SLIP = 3  # the longest that is believed at the end of a line, where nothing can confirm it
 _REDRAW = re.compile(rb"[\r\x08]|\^[EQ]")
 _EDITOR_MARKS = b" <>+*%#$"  # what line editors draw at the margins
@@ -27,8 +28,9 @@ _EDITOR_MARKS = b" <>+*%#$"  # what line editors draw at the margins
 
 def _common(first: bytes, second: bytes) -> int:
     """The length of the start that they share."""
-    differing = (at for at, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
-    return next(differing, min(len(first), len(second)))
+    size = min(len(first), len(second))
+    difference = int.from_bytes(first[:size], "big") ^ int.from_bytes(second[:size], "big")
+    return size - (difference.bit_length() + 7) // 8
 
 
 def _bare(line: bytes) -> bytes:
@@ -69,6 +71,16 @@ def _aligned(line: bytes, own: bytes) -> tuple[int, int]:
                 break
         else:
             return heard, meant
+
+
+def _only_flipped(line: bytes, ends: dict[bytes, bytes]) -> bool:
+    """The commonest damage, found quickly. `ends` has our lines by their starts and their ends."""
+    for own in (ends.get(line[:PROOF]), ends.get(line[-PROOF:])):
+        if own and len(own) == len(line) > PROOF:
+            wrong = sum(heard != meant for heard, meant in zip(line, own, strict=True))
+            if wrong <= 1 + len(own) // FLIP_SPACING:
+                return True
+    return False
 
 
 class Sieve:
@@ -122,9 +134,13 @@ class Sieve:
     def _take(self, size: int) -> bytes:
         text, self._held = self._held[:size], self._held[size:]
         lines = [line + b"\n" for line in text.split(b"\n")[:-1]]
+        if all(_bare(line) in self._own for line in lines):
+            return b""
+        ends = {end: own for own in self._own for end in (own[:PROOF], own[-PROOF:])}
         found, at = [], 0
         while at < len(lines):
-            if _bare(lines[at]) in self._own:
+            line = _bare(lines[at])
+            if line in self._own or _only_flipped(line, ends):
                 at += 1
             elif cuts := self._interrupted(lines, at):
                 between = (line[cut:] for line, cut in zip(lines[at:], cuts, strict=False))
@@ -137,7 +153,8 @@ class Sieve:
 
     def _interrupted(self, lines: list[bytes], at: int) -> list[int] | None:
         first = lines[at]
-        shares = {own: _common(first, own) for own in self._own if own[:1] == first[:1]}
+        start = first[: OVERSHOOT + PROOF]  # the numbers near the start tell our lines apart
+        shares = {own: _common(start, own) for own in self._own if own[:1] == first[:1]}
         if not shares:
             return None
         end, own_lines = at, 0

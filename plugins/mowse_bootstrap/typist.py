@@ -192,7 +192,12 @@ class Typist:
             drawn = b"\r" in heard.replace(b"\r\n", b"") and b"<" in heard
             return at_prompt and drawn and line[-4:] in prompts.CONTROLS.sub(b"", heard[-200:])
 
-        if await console.until(lambda it: whole(it) or scrolled(it), console.lag, len(line)):
+        def over(heard: bytes) -> bool:
+            damaged = not at_prompt and heard.endswith(line[-4:]) and len(heard) >= len(line) - 1
+            return damaged or whole(heard) or scrolled(heard)
+
+        await console.until(over, console.lag, len(line))
+        if whole(console.heard) or scrolled(console.heard):
             self._echo_seen = True
             return True
         if _shares_text(line, console.heard):  # damaged, so it was a shell that echoed

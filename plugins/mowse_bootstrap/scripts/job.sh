@@ -75,25 +75,24 @@ _remove_spool() {
 _launch() {
     _spool=$1 _feeder=$2 _limit=$3 _prepare=$4
     shift 4
-    _shell=$(command -v sh) _detach=$(command -v setsid)
+    _shell=$(unset -f sh; command -v sh) _detach=$(command -v setsid)
     _mark "$_spool" g
     (
         trap - INT QUIT TSTP
+        _waiter=$(exec sh -c 'echo $PPID')
         $_feeder "$_spool" | {
             {
                 {
                     (
                         exec 2>&1 >&4 4>&-
                         eval "$_prepare"
-                        # Otherwise yash takes the command's options for those of exec.
-                        [ -z "$YASH_VERSION" ] || set -o posixlycorrect
                         exec $_detach $_shell -c 'printf "" >"$0/p$$";[ -e "$0/g" ]&&exec "$@"' "$_spool" "$@"
                     )
                     _mark "$_spool" s$?
                 } | _collect "$_spool" 2 $_limit 4>&-
             } 4>&1 | _collect "$_spool" 1 $_limit
             _mark "$_spool" x
-        } | $_shell -c 'kill -9 $PPID'
+        } | command sh -c "kill -9 $_waiter"
         :
     ) | :
     :

@@ -8,6 +8,8 @@ trap 'eval "$_tidy"
 echo @mowse-left@' EXIT
 trap exit HUP TERM
 exec 3>&1
+# ksh93 keeps job control in a subshell, and setsid would then not wait for its command.
+case $- in *m*) set +m; esac
 
 # Makes an answer of _output, on one line. After a failure it is the end of the error message.
 _answer() {

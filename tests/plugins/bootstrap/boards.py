@@ -1,5 +1,6 @@
 """A far side: a real shell on an emulated line, with only the tools that a test gives it."""
 
+import asyncio
 import contextlib
 import os
 import re
@@ -12,7 +13,8 @@ from pathlib import Path
 import pexpect
 import pytest
 
-from mowse_runtime import Client
+from mowse import Line
+from mowse_runtime import Client, Node, Plugins
 from mowse_runtime.testing import LineSpec, wait_for
 
 BASICS = ("sh", "cat", "mv", "rm", "mkdir", "sleep", "chmod", "touch", "stat", "dd", "wc")
@@ -154,7 +156,7 @@ class Board:
 
     def shown(self):
         """What the board's console has put in the log, without mowse's own notes."""
-        text = self.log.read_bytes().decode(errors="replace")
+        text = self.log.read_bytes().replace(b"\0", b"").decode(errors="replace")
         return re.sub(r"(?m)^==(==|BG==>) .*\n", "", text)
 
     def say(self, text):
@@ -190,6 +192,19 @@ class Board:
         """Everything that is on its disk."""
         folders = (self.root, self.home, self.tmp)
         return sorted(str(p.relative_to(f)) for f in folders for p in f.rglob("*"))
+
+
+@contextlib.asynccontextmanager
+async def workstation(board):
+    node = Node(Plugins(), Line(url=str(board.line.a)), state=board.rig.root("state"))
+    running = asyncio.ensure_future(node.run(control=False))
+    try:
+        while not (node.line_open or running.done()):
+            await asyncio.sleep(0)
+        yield node
+    finally:
+        node.stop()
+        await running
 
 
 def with_mounts(*commands):

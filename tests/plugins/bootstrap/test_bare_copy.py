@@ -2,12 +2,14 @@
 
 import os
 import random
+import subprocess
+from pathlib import Path
 
 import pytest
 
 from mowse import MowseError
 from mowse_runtime.testing import LineSpec, wait_for
-from tests.plugins.bootstrap.boards import BASICS, USUAL, Board, with_mounts
+from tests.plugins.bootstrap.boards import BASICS, USUAL, Board, program, with_mounts
 
 DATA = bytes(range(256)) + b"-%s\\n\\c\x007" + random.Random(1).randbytes(9000)
 
@@ -156,3 +158,78 @@ def test_an_interrupted_copy_leaves_nothing_and_the_prompt_returns(mowse_rig, en
         board.connect()
     assert board.run("sh", "-c", "echo back")[:2] == (0, b"back\n")
     assert not board.files()
+
+
+def test_text_is_compressed_both_ways_and_streams_stand_for_files(mowse_rig):
+    board = Board(mowse_rig, "busybox").connect()
+    text = "".join(f"line {number} of the log\n" for number in range(10_000))
+    mowse_rig.mowse("cp", "-", ":log", input=text)
+    assert (board.root / "log").read_text() == text
+    assert mowse_rig.mowse("cp", ":log", "-").stdout == text
+    assert max(board.line.sent.values()) < len(text) / 3
+
+
+def test_in_place_fits_where_a_second_copy_does_not(mowse_rig):
+    small = mowse_rig.root("small")
+    mounts = with_mounts(f"-t tmpfs -o size=100k none {small}")
+    board = Board(mowse_rig, "busybox", wrapper=mounts).connect()
+    old, new = (random.Random(seed).randbytes(60_000) for seed in (1, 2))
+    (board.here / "file").write_bytes(old)
+    board.copy("file", f":{small}")
+    (board.here / "file").write_bytes(new)
+    with pytest.raises(MowseError, match=r"No space left.*--in-place"):
+        board.copy("file", f":{small}")
+    board.copy("file", f":{small}", in_place=True)
+    assert Path(f"/proc/{board.process.pid}/root{small}/file").read_bytes() == new
+
+
+def test_a_block_device_is_dumped_and_flashed_in_place(mowse_rig):
+    image, old = mowse_rig.folder / "image", random.Random(1).randbytes(128 << 10)
+    image.write_bytes(old)
+    made = subprocess.run([program("losetup"), "-f", "--show", image], capture_output=True)
+    if made.returncode:
+        pytest.skip("this user may not make a loop device")
+    device = made.stdout.decode().strip()
+    mowse_rig.cleanup.callback(subprocess.run, ["losetup", "-d", device])
+    board, new = Board(mowse_rig, "busybox").connect(), random.Random(2).randbytes(70_001)
+    board.copy(f":{device}", "dump", in_place=True)
+    assert (board.here / "dump").read_bytes() == old
+    (board.here / "new").write_bytes(new)
+    board.copy("new", f":{device}", in_place=True)
+    assert image.read_bytes() == new + old[len(new) :]
+    (board.here / "new").write_bytes(bytes(len(old) + 1))
+    with pytest.raises(MowseError):
+        board.copy("new", f":{device}", in_place=True)
+    assert image.read_bytes() == new + old[len(new) :]
+
+
+def test_files_are_synced_before_they_are_renamed_and_folders_after(mowse_rig):
+    calls, links = mowse_rig.folder / "calls", {}
+    for tool in ("sync", "mv"):
+        links[tool] = mowse_rig.folder / tool
+        links[tool].write_text(f'#!/bin/sh\necho {tool} >>{calls}\nexec {program(tool)} "$@"\n')
+        links[tool].chmod(0o755)
+    board = Board(mowse_rig, **links).connect()
+    for name, size in (("small", 10), ("large", 50_000)):
+        (board.here / name).write_bytes(bytes(size))
+        calls.write_text("")
+        board.copy(name, ":")
+        assert calls.read_text().split() == ["sync", "mv", "sync"]
+
+
+def test_a_fetch_whose_session_was_killed_resumes_and_leaves_no_part(mowse_rig):
+    board, data = (
+        Board(mowse_rig, spec=LineSpec(baud=2_000_000)),
+        random.Random(1).randbytes(600_000),
+    )
+    (board.root / "big").write_bytes(data)
+    args = {"sources": [":big"], "destination": ".", "cwd": str(board.here)}
+    with board.connect().client.start("bare.copy", args) as call:
+        next(item for item in call if item.get("done", 0) > 300_000)
+        mowse_rig.nodes["workstation"].kill()
+        board.disconnect()
+    before = board.line.sent["ba"]
+    board.connect().copy(":big", ".")
+    assert os.listdir(board.here) == ["big"]
+    assert (board.here / "big").read_bytes() == data
+    assert board.line.sent["ba"] - before < len(data)

@@ -108,3 +108,25 @@ def test_output_that_does_not_fit_is_reported(mowse_rig):
     with pytest.raises(MowseError, match="filled the far side's temporary folder"):
         board.run("cat", "/dev/zero")
     assert not os.listdir(f"/proc/{board.process.pid}/root{small}")
+
+
+def test_two_commands_in_a_pipeline_share_the_console_and_say_so(mowse_rig):
+    Board(mowse_rig, "busybox").connect()
+    pipeline = "mowse run -- seq 30000 </dev/null | mowse run -- wc -l"  # more than a pipe holds
+    done = subprocess.run(
+        pipeline, shell=True, env=mowse_rig.env(), capture_output=True, text=True, timeout=120
+    )
+    assert done.stdout == "30000\n"
+    assert "other work has the console" in done.stderr
+
+
+def test_a_script_that_cannot_start_says_why_and_one_with_no_first_line_runs(mowse_rig):
+    board = Board(mowse_rig).connect()
+    for text, status, note in (
+        ("#!/bin/sh\r\nexit 0\r\n", 126, "Windows line endings"),
+        ("#! /no/perl -w\n", 126, "/no/perl"),
+        ("exit 9\n", 9, ""),
+    ):
+        (board.root / "script").write_bytes(text.encode())
+        (board.root / "script").chmod(0o755)
+        assert (board.run("./script")[0], note in board.notes) == (status, True)

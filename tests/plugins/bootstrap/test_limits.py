@@ -1,29 +1,12 @@
 """Refusals that need a limit lowered, and so a workstation inside the test."""
 
-import asyncio
-import contextlib
-
 import pytest
 
 import mowse_bootstrap
-from mowse import Line, MowseError, Unsupported
-from mowse_runtime import Node, Plugins
-from tests.plugins.bootstrap.boards import Board, some_python
+from mowse import MowseError, Unsupported
+from tests.plugins.bootstrap.boards import Board, some_python, workstation
 
 PLUGINS = {"bootstrap": mowse_bootstrap}
-
-
-@contextlib.asynccontextmanager
-async def workstation(board):
-    node = Node(Plugins(), Line(url=str(board.line.a)), state=board.rig.root("state"))
-    running = asyncio.ensure_future(node.run(control=False))
-    try:
-        while not (node.line_open or running.done()):
-            await asyncio.sleep(0)
-        yield node
-    finally:
-        node.stop()
-        await running
 
 
 @pytest.mark.real_time

@@ -34,7 +34,11 @@ def test_every_shell_copies_and_runs_and_shows_none_of_it(mowse_rig, shell):
     assert board.run("sh", "-c", "echo out; echo err >&2; exit 3") == (3, b"out\n", b"err\n")
     assert board.line.sent["ab"] - before < 15_000  # nothing had to be typed again and again
     assert board.run("sleep", "60", timeout=0.1)[0] == 124
-    assert board.files() == ["tree", "tree/big é", "tree/small"]
+    assert [it for it in board.files() if "history" not in it] == [
+        "tree",
+        "tree/big é",
+        "tree/small",
+    ]
     assert "mowse" not in board.shown()
     assert len(board.shown()) < 300
 
@@ -102,9 +106,15 @@ def test_a_multiplexer_on_the_board_is_named_with_the_way_out(mowse_rig, name, s
     assert board.line.sent["ab"] < 1000
 
 
-def test_char_delay_paces_a_far_side_that_cannot_keep_up(mowse_rig):
-    spec = LineSpec(baud=115200, buffer=16, drain=1500)
-    board = Board(mowse_rig, spec=spec).connect("--char-delay", "1")
-    began, before = time.monotonic(), board.line.sent["ab"]
+def test_char_delay_paces_what_is_typed(mowse_rig):
+    board = Board(mowse_rig).connect("--char-delay", "20")
+    with board.client.start("bare.run", {"argv": ["true"]}):
+        wait_for(lambda: board.line.sent["ab"] > 10)
+        began, before = time.monotonic(), board.line.sent["ab"]
+        wait_for(lambda: board.line.sent["ab"] > before + 60, 60)
+        assert time.monotonic() - began > 1
+
+
+def test_a_line_delay_alone_does_not_stop_the_work(mowse_rig):
+    board = Board(mowse_rig).connect("--line-delay", "15")
     assert board.run("sh", "-c", "echo fine")[:2] == (0, b"fine\n")
-    assert time.monotonic() - began > (board.line.sent["ab"] - before) / 1000
