@@ -76,6 +76,10 @@ class Access:
         began = since = self._now()
         reason = told = ""
         while node.kernel.plain_console and not self._turn.locked():
+            if node.console_borrowed:  # another plugin is logging in, say
+                await asyncio.sleep(CHECK_EVERY)
+                began = self._now()
+                continue
             now = self._now()
             if not node.line_open:
                 watcher.reset(now)
