@@ -279,6 +279,11 @@ class Console:
         """What is about to be typed at the prompt that the screen ends with."""
         self._sieve.expect_edited(prompts.last_line(self.screen).encode() + typed)
 
+    def past_editor(self) -> None:
+        """All that was typed at the prompt has been echoed."""
+        self._show(self._sieve.take_settled())
+        self._sieve.forget_edited()
+
     def _show(self, data: bytes) -> None:
         if data:
             self._users_line = prompts.last_line(data)

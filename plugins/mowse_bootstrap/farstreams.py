@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import posixpath
 import shlex
@@ -147,6 +148,9 @@ class FarWriting(Writing):
 
     async def _open_in_place(self) -> None:
         file = self._file = self._target
+        there = unwrapped((await self._tools.look([self._order.path]))[0])
+        if there.type is FileType.BLOCK_DEVICE and self._order.size > there.size > 0:
+            raise file_error(f"the device holds only {there.size:,} bytes", errno.EFBIG)
         vacant = call("_vacant", file, "y" if self._order.replace else "''")
         script = f"{vacant}&&if [ -b {file} ];then true >>{file}&&echo b;else true >{file};fi"
         self._device = await self._shell.ask(script) == "b"

@@ -5,21 +5,11 @@ from __future__ import annotations
 import re
 
 from mowse import printable
+from mowse_runtime import BOOT_TEXT as BOOT_TEXT, CONTROLS as CONTROLS, last_line as last_line
 
-CONTROLS = re.compile(
-    rb"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()].|[=>78M])"
-    rb"|[\0\x07\x0e\x0f\x11\x13]"
-)
 CURSOR_QUERY, CURSOR_REPORT = b"\x1b[6n", b"\x1b[24;80R"
 MULTIPLEXER = "tmux or screen there redraws all that passes: detach from it (Ctrl-B d, or Ctrl-A d)"
 OVERRIDE = "if it is a shell after all, give its prompt to `mowse connect --prompt TEXT`"
-BOOT_TEXT = re.compile(
-    rb"U-Boot (?:SPL |TPL )?\d|\bDRAM: |stop autoboot|Starting kernel|Uncompressing Linux|SeaBIOS|"
-    rb"Booting (?:Linux|from|the kernel)|Linux version \d|\[ +0\.000000\]|barebox \d|GNU GRUB|"
-    rb"NOTICE: +BL\d|OpenSBI v|reboot: (?:Restarting|Power down|System halted)|Restarting system|"
-    rb"Kernel panic - |Rebooting in \d|system is going down|Requesting system (?:reboot|halt|power)"
-)
-"""What only a machine that is going down or coming up prints."""
 _SHELL = re.compile(r"(?:[$>\u276f\u00bb\u03bb]|(?<!#)#|(?<!\d)%|\d% ) {0,2}\Z")
 _AFTER_SHELL = re.compile(r"[$#%] ")
 _LOGIN = re.compile(r"(?i)\b(?:login|user ?name|password|passphrase)\b[^:]{0,120}:")
@@ -33,12 +23,6 @@ _OTHER = re.compile(r"(?i)^(?:>>>|\.\.\. \Z|\((?:gdb|pdb|lldb)\)|uart:~\$|--more
 _QUESTION = re.compile(r"(?i)[\[(]y(?:es)?/n|\[confirm\]|\? *\Z")
 _FULL_SCREEN = re.compile(rb"\x1b\[\?(?:1049|1047|47)([hl])")
 _LOG_LINE = re.compile(r"\[ *\d+\.\d+\]")
-
-
-def last_line(screen: bytes) -> str:
-    """The text on the cursor's line."""
-    line = CONTROLS.sub(b"", screen[-1024:]).rpartition(b"\n")[2]
-    return line.rstrip(b"\r").rpartition(b"\r")[2].decode(errors="replace")
 
 
 def looks_like_shell(screen: bytes) -> bool:

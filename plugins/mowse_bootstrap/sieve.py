@@ -100,6 +100,10 @@ class Sieve:
         """A prompt and what we type at it, which a line editor may draw in any pieces."""
         self._edited.append(line)
 
+    def forget_edited(self) -> None:
+        """Any scrap of those lines passes for ours, so they are kept no longer than need be."""
+        self._edited.clear()
+
     def feed(self, data: bytes) -> None:
         self._held = (self._held + data).replace(b" \x08_", b"_")  # as ksh93 draws an underscore
 
@@ -163,7 +167,8 @@ class Sieve:
             end += 1
         least = max(shares.values()) - 1
         likely = (own for own in reversed(shares) if shares[own] >= least)
-        return next(filter(None, (interruptions(own, lines[at:end]) for own in likely)), None)
+        found = filter(None, (interruptions(own, lines[at:end]) for own in likely))
+        return min(found, key=len, default=None)  # a longer one would borrow another line's start
 
     def _is_edited(self, line: bytes) -> bool:
         if not _bare(line):

@@ -78,20 +78,31 @@ class Typist:
         console = self.console
         if prompts.awaits_cursor(console.screen):
             await self.await_prompt()
-        elif not console.screen.strip():
+        elif not self._shows_prompt and not self._server_left:
+            self._object()
             await self._wake()
-        for _ in range(2):  # a workstation died here; a host being received takes one of its own
-            if console.screen.rstrip().endswith(frames.TICK):
+        for _ in range(2):  # a host that was being received takes one of its own
+            if self._server_left:
                 console.expect(frames.GOODBYE)
                 await console.type(b"\x11\x15" + frames.QUIT + b"\n" + frames.QUIT + b"\n")
                 await self.await_prompt(frames.GOODBYE)
                 await console.settle(console.lag)
         self._object()
-        if not prompts.looks_like_shell(console.screen) or prompts.wants_more(console.screen):
+        if prompts.wants_more(console.screen):
             await self._recover()
 
+    @property
+    def _server_left(self) -> bool:
+        """Whether a workstation that died has left its server here."""
+        return self.console.screen.rstrip().endswith(frames.TICK)
+
+    @property
+    def _shows_prompt(self) -> bool:
+        screen = self.console.screen
+        return prompts.looks_like_shell(screen) or prompts.half_typed(screen)
+
     async def _wake(self) -> None:
-        """Make a console that has shown nothing show its prompt, doing the least harm.
+        """Make a console show its prompt, doing the least harm.
 
         A blank comes first, and Enter only if that is echoed, as no boot or file transfer does.
         """
@@ -107,11 +118,11 @@ class Typist:
             await console.settle(SETTLE)
             self._object()
             await console.type(NUDGE)
-        elif frames.BUSY not in console.screen:
+        elif not self._server_left:
             await console.settle(SETTLE)
             self._object()
             raise NoShell(watcher.UNKNOWN)
-        if frames.BUSY not in console.screen:
+        if not self._server_left:
             await self.await_prompt()
 
     def _object(self) -> None:
@@ -243,6 +254,7 @@ class Typist:
         """Spell a script out, then start it. The caller must check that it did start."""
         for _ in range(TRIES):
             if await self._start_loop(subshell) and (variable := await self._spell(script)):
+                self.console.past_editor()
                 start = b'eval "$(printf "$%s")";break' % variable
                 if subshell:  # aliases would change the script as it is read
                     start = b"unalias -a 2>/dev/null;" + start

@@ -72,7 +72,7 @@ class Watcher:
         if _BURIED_PROMPT.search(fresh, boot + 1):
             self._holder, self._entered_then = Holder.SHELL, entered
         elif boot >= 0:
-            self._holder = Holder.BOOT
+            self._holder, self._entered_then = Holder.BOOT, entered
 
     @contextlib.contextmanager
     def ignoring(self) -> Iterator[None]:
@@ -139,7 +139,7 @@ class Watcher:
             return None
         if self._at_prompt and quiet >= PROMPT_PAUSE and entered <= self._entered_at_output:
             return None
-        if self._holder is Holder.BOOT:
+        if self._holder is Holder.BOOT and undisturbed:
             return Obstacle(BOOTING)
         if self._holder is Holder.OTHER and undisturbed:
             return Obstacle(self._objection, needs_user=True)
@@ -148,7 +148,7 @@ class Watcher:
         if (odd_prompt or prompts.awaits_cursor(screen)) and quiet >= LISTEN:
             return None
         if self._holder is not Holder.UNKNOWN:
-            return Obstacle(OCCUPIED)
+            return Obstacle(BOOTING if self._holder is Holder.BOOT else OCCUPIED)
         if may_wake and self._seems_idle(now):
             return None
         return Obstacle(UNKNOWN if screen.strip() else SILENT)

@@ -198,7 +198,7 @@ def test_a_block_device_is_dumped_and_flashed_in_place(mowse_rig):
     board.copy("new", f":{device}", in_place=True)
     assert image.read_bytes() == new + old[len(new) :]
     (board.here / "new").write_bytes(bytes(len(old) + 1))
-    with pytest.raises(MowseError):
+    with pytest.raises(MowseError, match="holds only"):
         board.copy("new", f":{device}", in_place=True)
     assert image.read_bytes() == new + old[len(new) :]
 
@@ -220,12 +220,12 @@ def test_files_are_synced_before_they_are_renamed_and_folders_after(mowse_rig):
 def test_a_fetch_whose_session_was_killed_resumes_and_leaves_no_part(mowse_rig):
     board, data = (
         Board(mowse_rig, spec=LineSpec(baud=2_000_000)),
-        random.Random(1).randbytes(600_000),
+        random.Random(1).randbytes(300_000),
     )
     (board.root / "big").write_bytes(data)
     args = {"sources": [":big"], "destination": ".", "cwd": str(board.here)}
     with board.connect().client.start("bare.copy", args) as call:
-        next(item for item in call if item.get("done", 0) > 300_000)
+        next(item for item in call if item.get("done", 0) > 200_000)
         mowse_rig.nodes["workstation"].kill()
         board.disconnect()
     before = board.line.sent["ba"]

@@ -2,7 +2,9 @@
 
 import itertools
 import random
+import re
 import sys
+import threading
 import time
 
 import pytest
@@ -82,6 +84,28 @@ def test_kernel_lines_inside_our_traffic_are_shown_whole_and_in_order(
     assert [line[-len(wanted) :] for line, wanted in zip(shown, lines, strict=True)] == lines
     # Where a line editor is drawing, a few characters of ours may be left in front.
     assert len("".join(shown)) - len("".join(lines)) < 40
+
+
+def test_a_command_works_under_a_flood_of_lines_however_short(mowse_rig):
+    board, stop, said = Board(mowse_rig, spec=LineSpec()).connect(), threading.Event(), []
+    board.run("sh", "-c", ":")
+
+    def flood():
+        while not stop.wait(0.01):
+            said.append(f"[ {len(said)}.5] flood" if len(said) % 2 else f"flood {len(said)}")
+            board.say(said[-1] + "\n")
+
+    flooding = threading.Thread(target=flood)
+    flooding.start()
+    try:
+        for _ in range(2):
+            assert board.run("sh", "-c", "echo fine")[:2] == (0, b"fine\n")
+    finally:
+        stop.set()
+        flooding.join()
+    wait_for(lambda: said[-1] in board.shown())
+    assert re.findall(r"\[ \d+\.5\] flood|flood \d+", board.shown()) == said
+    assert "\\40" not in board.shown()
 
 
 @pytest.mark.parametrize("work", ["store", "fetch", "run", "attach"])

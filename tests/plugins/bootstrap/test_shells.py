@@ -8,7 +8,7 @@ import time
 import pytest
 
 from mowse import MowseError
-from mowse_runtime.testing import LineSpec, wait_for
+from mowse_runtime.testing import wait_for
 from tests.plugins.bootstrap.boards import SHELLS, Board, program
 
 DATA = random.Random(1).randbytes(12_000)

@@ -47,6 +47,12 @@ def test_a_crash_in_the_middle_of_a_line_of_ours_loses_no_letter(line):
     assert b"@7" not in shown
 
 
+def test_two_lines_that_begin_alike_are_not_confused():
+    own = [b"@88,0,the first@", b"@89,0,the second@"]
+    heard = b"@8one\r\n8two\r\n,0,the first@\r\n@8three\r\n9,0,the second@\r\n"
+    assert sifted(own, heard) == b"one\r\ntwo\r\nthree\r\n"
+
+
 def test_text_that_only_resembles_ours_is_shown():
     own = [b"@3,0,0000000000000000000000000000@1234@", b"#:4,_H,0,/data/firmware.bin,abcd"]
     heard = b"RAX: 0000000000000000\r\n\r\n****\r\nno /data/firmware.bin\r\n@home\r\n# done\r\n"

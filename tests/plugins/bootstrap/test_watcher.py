@@ -34,6 +34,7 @@ def obstacle(*history):
         (b"something\r\n", 9),
         (b"Starting kernel\r\n", 5, b"login: ", 1, ENTER, b"\r\n~ \xe2\x9e\x9c ", 1.2),
         (b"Starting kernel\r\n", 5, b"/ # \x1b[6n", 0.3),
+        (b"Linux version 6.1\r\n", 5, ENTER, b"\r\n~ \xe2\x9e\x9c ", 1.2),
         (b"mowse has this shell: type #quit\r\n",),
     ],
 )
