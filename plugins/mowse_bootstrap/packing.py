@@ -26,13 +26,14 @@ ENCODERS = {  # the best first
 }
 
 
-def pack(data: bytes, tools: AbstractSet[str]) -> tuple[str, bytes]:
-    """The shortest text for `_unpack` in scripts/setup.sh, after the letter of its form."""
+def pack(data: bytes, tools: AbstractSet[str], variable: str) -> tuple[str, bytes]:
+    """A command that prints the data, and the shortest text for it to find in `variable`."""
     if "base64" not in tools:
-        return "p", frames.inert(data)
+        return f'printf "${variable}"', frames.inert(data)
+    decoder = f'printf %s "${variable}"|base64 -d'
     if "gzip" in tools and len(packed := gzip.compress(data, mtime=0)) < len(data):
-        return "z", base64.b64encode(packed)
-    return "b", base64.b64encode(data)
+        return f"{decoder}|gzip -d", base64.b64encode(packed)
+    return decoder, base64.b64encode(data)
 
 
 def encoder(tools: AbstractSet[str]) -> Encoder | None:

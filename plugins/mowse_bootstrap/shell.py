@@ -23,7 +23,6 @@ MAX_COMMAND = 100 << 10
 SUMS = ("sha256sum", "md5sum", "cksum")  # the strongest first
 CHECKS = ("md5sum", "cksum", "sha256sum")  # for requests, where being quick matters more
 TOOLS = "od hexdump dd head tail cat mv rm mkdir wc sleep sh ln readlink stty stat sync chmod"
-FIND_SUMS = f'for _t in {" ".join(SUMS)};do :|$_t>/dev/null 2>&1&&_r="$_r $_t";done;:'
 SECTOR = 64  # as in setup.sh
 BLOCK_TIME = 6.0  # seconds of line for each block, between which the line idles for a round trip
 LEAST_BLOCK, MOST_BLOCK = 1 << 10, 64 << 10  # encoded, a block must fit one argument of printf
@@ -67,9 +66,10 @@ class BareShell:
             await self._typist.find_shell()
         else:
             raise MowseError("the shell there cannot run a loop of `read` and `printf`: try `sh`")
-        self.tools = set((await self.do(FIND_SUMS)).split())
+        self.tools = set((await self.do(shrunk("sums"))).split())
         if tool := next((tool for tool in CHECKS if tool in self.tools), None):
             await self._use_check(tool)
+        self.tools |= set((await self.do(shrunk("packers"))).split())
         self.tools |= set((await self.do(f"{shrunk('setup')}\n{call('_tools', TOOLS)}")).split())
         if "sleep" in self.tools:
             interval = math.ceil(len(frames.TICK) * 10 / console.line.baud / TICK_SHARE)
@@ -156,12 +156,11 @@ class BareShell:
         text = frames.inert(raw)
         if len(text) <= self._exchanges.piece:
             return self._exchanges.request(short("_run"), 0, text)
-        if "base64" not in self.tools or len(text) < 2 * self._exchanges.piece:
+        if "base64" not in self.tools:
             await self._exchanges.keep(text)
             return self._exchanges.request(short("_run"), len(text), b"")
-        form, text = packing.pack(raw, self.tools)
+        unpack, text = packing.pack(raw, self.tools, short("_text"))
         await self._exchanges.keep(text)
-        unpack = call("_unpack", form, f'"${short("_text")}"')
         start = f'{call("_join", len(text))};eval "$({unpack})"'
         return self._exchanges.request(short("_run"), 0, frames.inert(start.encode()))
 
@@ -222,10 +221,10 @@ class BareShell:
         self, data: bytes, script: Callable[[str], str], progress: Progress = None
     ) -> str:
         """Send a block, and run a script, which is made from the command that prints the block."""
-        form, text = packing.pack(data, self.tools)
+        unpack, text = packing.pack(data, self.tools, short("_block"))
         await self._exchanges.keep(text, progress)
         take = call("_take", len(text))
-        rest = script(call("_unpack", form, f'"${short("_block")}"'))
+        rest = script(unpack)
         if len(frames.inert(_encoded(f"{take};{rest}"))) <= self._exchanges.piece:
             return await self._do(f"{take};{rest}")
         await self._do(take)

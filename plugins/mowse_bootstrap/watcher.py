@@ -137,7 +137,8 @@ class Watcher:
         undisturbed = entered == self._entered_then
         if self._holder is Holder.SHELL and undisturbed:
             return None
-        if self._at_prompt and quiet >= PROMPT_PAUSE and entered <= self._entered_at_output:
+        current = entered <= self._entered_at_output  # a prompt is spent once a line is entered
+        if self._at_prompt and quiet >= PROMPT_PAUSE and current:
             return None
         if self._holder is Holder.BOOT and undisturbed:
             return Obstacle(BOOTING)
@@ -145,7 +146,7 @@ class Watcher:
             return Obstacle(self._objection, needs_user=True)
         line = prompts.last_line(screen)
         odd_prompt = line.strip() and line.endswith(" ") and not line.endswith((": ", ". "))
-        if (odd_prompt or prompts.awaits_cursor(screen)) and quiet >= LISTEN:
+        if (odd_prompt or prompts.awaits_cursor(screen)) and quiet >= LISTEN and current:
             return None
         if self._holder is not Holder.UNKNOWN:
             return Obstacle(BOOTING if self._holder is Holder.BOOT else OCCUPIED)

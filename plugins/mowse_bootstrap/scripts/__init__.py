@@ -11,7 +11,7 @@ import re
 import string
 from importlib import resources
 
-ORDER = ("server", "setup", "files", "job")  # the first get the shortest names
+ORDER = ("server", "sums", "packers", "setup", "files", "job")  # the first get the shortest names
 _NAME = re.compile(r"(?<!\w)_[a-z][a-z_]{2,}")
 _SPACED_OPERATOR = re.compile(r" (&&|\|\||\|)(?:[ \n])|(;;?) | (;;)")
 _NEEDLESS_NEWLINE = re.compile(r"(?<=;;)\n")

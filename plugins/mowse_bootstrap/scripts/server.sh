@@ -18,12 +18,14 @@ _check() {
 # Keeps the piece $2 of a long text, which starts at the offset $1. Pieces may come in any order.
 _keep() { eval _piece$1=\$2; }
 
-# Joins the pieces into _text, up to the length $1.
+# Joins the pieces into _text, up to the length $1: all at once, since one by one is quadratic.
 _join() {
-    _text=
-    while [ ${#_text} -lt $1 ]; do
-        eval "_text=\$_text\${_piece${#_text}:?};unset _piece${#_text}"
+    _text= _names= _offset=0
+    while [ $_offset -lt $1 ]; do
+        _text=$_text\$_piece$_offset _names="$_names _piece$_offset"
+        eval ": \${_piece$_offset:?};_offset=\$((_offset+\${#_piece$_offset}))"
     done
+    eval "_text=$_text;unset _offset$_names"
 }
 
 # Runs a script, which is $1 characters of kept pieces and then $2, in octal escapes.

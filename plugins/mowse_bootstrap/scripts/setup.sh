@@ -55,30 +55,19 @@ _words() {
 # Keeps the $1 characters of pieces as a block of data, so that a script may follow in pieces.
 _take() { _join $1; _block=$_text; }
 
-# Prints $2, decoded: $1 is p for octal escapes, b for base64, or z for gzip in base64.
-_unpack() {
-    case $1 in
-    p) printf "$2" ;;
-    b) printf %s "$2" | base64 -d ;;
-    z) printf %s "$2" | base64 -d | gzip -d
-    esac
-}
-
 # With no tool to encode with, text can still be answered: on one line, with $1 for each newline.
 _flatten() {
     while IFS= read -r _word; do printf %s "$_word$1"; done
     printf %s "$_word"
 }
 
-# Answers with those of the tools named that are there. Some only count if they work.
+# Answers with those of the tools named that are there.
 _tools() {
     for _word do
         command -v $_word >/dev/null && _r="$_r $_word"
     done
-    [ "$(echo YQ== | base64 -d)" = a ] && _r="$_r base64"
-    [ "$(echo a | gzip | gzip -d)" = a ] && _r="$_r gzip"
     :
-} 2>/dev/null
+}
 
 # Prints $3 bytes or more of the file $1, from the offset $2, with whichever tools there are.
 # dd moves whole sectors of 64 bytes, since a byte at a time is slow, so it may start earlier.

@@ -135,7 +135,8 @@ class Board:
     def connect_terminal(self):
         words = ["connect", str(self.line.a)]
         terminal = pexpect.spawn("mowse", words, env=self.rig.env(), timeout=60)
-        self.rig.cleanup.callback(terminal.close, force=True)
+        for step in (terminal.close, terminal.wait, lambda: terminal.kill(signal.SIGKILL)):
+            self.rig.cleanup.callback(step)  # the last runs first
         self._await_session()
         return terminal
 

@@ -110,7 +110,7 @@ def test_one_bad_file_does_not_stop_the_rest_and_nothing_leads_elsewhere(mowse_r
     assert not list(outside.iterdir())
     with pytest.raises(MowseError, match="device, pipe or socket"):
         board.copy("good", ":fifo")
-    with pytest.raises(MowseError, match="not a folder"):
+    with pytest.raises(MowseError, match="no such folder"):
         board.copy("good", ":absent/")
 
 

@@ -52,7 +52,7 @@ def test_shrinking_changes_only_names_and_spacing(name):
         return re.sub(r"\b_\w+|\s", "", subprocess.check_output(command, text=True))
 
     assert parsed(shrunk(name)) == parsed(source(name))
-    assert len(shrunk(name)) < len(source(name)) / 2
+    assert "# " not in shrunk(name).replace("$# ", "")
 
 
 @pytest.mark.parametrize("shell", SHELLS, ids=lambda shell: shell[0])

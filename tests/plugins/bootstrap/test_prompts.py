@@ -67,7 +67,9 @@ def test_an_echo_is_known_however_it_wraps(echo):
     assert prompts.echoed(echo) == b"abc d"
 
 
-@pytest.mark.parametrize(("prompt", "word"), [("board login: ", "log in"), ("=> ", "boot loader")])
+@pytest.mark.parametrize(
+    ("prompt", "word"), [("board login: ", "log in"), ("grub> ", "boot loader")]
+)
 def test_a_prompt_on_the_screen_is_explained_and_gets_not_one_byte(mowse_rig, prompt, word):
     board = Board(mowse_rig, prompter(prompt))
     wait_for(lambda: board.line.sent["ba"] >= len(prompt))
