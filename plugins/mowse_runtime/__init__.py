@@ -28,12 +28,21 @@ if TYPE_CHECKING:
     from .node.screen import BOOT_TEXT as BOOT_TEXT, CONTROLS as CONTROLS, last_line as last_line
     from .node.trust import Trust as Trust
     from .session.blocking import AsyncSession as AsyncSession, Session as Session
+    from .session.requests import (
+        ConsoleBreak as ConsoleBreak,
+        ConsolePulse as ConsolePulse,
+        ConsoleRead as ConsoleRead,
+        ConsoleReady as ConsoleReady,
+        ConsoleTake as ConsoleTake,
+        ConsoleType as ConsoleType,
+    )
     from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
     from .system.files import (
         access_advice as access_advice,
         lock_file as lock_file,
         user_ids as user_ids,
     )
+    from .system.foreground import run_in_foreground as run_in_foreground
     from .system.last_will import write_if_killed as write_if_killed
     from .system.paths import state_dir as state_dir
     from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
@@ -43,6 +52,7 @@ if TYPE_CHECKING:
         spawn_piped as spawn_piped,
         spawn_with_terminal as spawn_with_terminal,
     )
+    from .system.secrets import take_secret as take_secret
     from .system.serial_ports import open_serial as open_serial
     from .system.signals import (
         SignalQueue as SignalQueue,
@@ -97,6 +107,10 @@ else:
             "system.pipes": "FdPipe StreamPipe",
             "config.registry": "Plugin Plugins",
             "session.blocking": "AsyncSession Session",
+            "session.requests": "ConsoleBreak ConsolePulse ConsoleRead ConsoleReady ConsoleTake "
+            "ConsoleType",
+            "system.foreground": "run_in_foreground",
+            "system.secrets": "take_secret",
             "system.terminals": "RawTerminal spawn_on_pty end_process window_size set_window_size "
             "signal_foreground take_terminal watch_window",
             "config.textfile": "read_text",

@@ -186,6 +186,13 @@ def uboot(rig, line):
     assert call.result == {"status": 1}
 
 
+@of_plugin("console", helpers=("shell",))
+def console(rig, line):
+    link(rig, line)
+    rig.mowse("console", "type", "echo =$((6*7))=")
+    assert rig.mowse("console", "expect", r"=\d+=").stdout == "=42=\n"
+
+
 @of_plugin("demo")
 def demo(rig, line):
     """It has a line of its own too."""

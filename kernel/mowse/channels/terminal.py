@@ -61,6 +61,8 @@ class Terminal:
         self._changed = Watchers(runner)
         self.current_modes = Modes()
         self.quit_enabled = True
+        self.watchers: list[Callable[[bytes], None]] = []
+        """Each is shown all the text that arrives, whoever reads it."""
 
     # Reading
 
@@ -219,7 +221,13 @@ class Terminal:
                 return
             source = Address(System.HOST, data[1])  # never our own, whatever the host claims
             self._on_tagged(Foreground(minor), source, data[TAG_SIZE:])
-        elif self._readers:
+        else:
+            self._text_arrived(data)
+
+    def _text_arrived(self, data: bytes) -> None:
+        for watcher in self.watchers:
+            watcher(data)
+        if self._readers:
             self._readers[-1].on_text(data)
         else:
             self._input += data

@@ -104,6 +104,10 @@ class ClientCall:
             if kind != wire.ALIVE:
                 yield value
 
+    def fileno(self) -> int:
+        """The operation lasts while any process keeps this descriptor open."""
+        return self._socket.fileno()
+
     def close(self) -> None:
         self._file.close()
         self._socket.close()

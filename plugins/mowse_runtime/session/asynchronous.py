@@ -15,6 +15,7 @@ from mowse import (
     CopyTask,
     ForwardTask,
     MowseError,
+    NoSuchCapability,
     NotAttached,
     RunTask,
     StartHostTask,
@@ -25,6 +26,8 @@ from mowse import (
 from ..client.asynchronous import AsyncCall, AsyncClient
 from ..client.readiness import ASK_AGAIN, hindrance, is_ready
 from ..client.wire import Item
+from .console import ConsoleScripting
+from .requests import ConsoleReady
 
 Name = str | os.PathLike[str]
 OnOutput = Callable[[int, bytes], object]
@@ -42,7 +45,7 @@ RELEASED_NAMES: dict[type[Task], str] = {
 log = logging.getLogger("mowse")
 
 
-class AsyncSession:
+class AsyncSession(ConsoleScripting):
     """Get one from `open` or `join`, with `async with` or `await`. Calls may overlap."""
 
     def __init__(self, begin: Callable[[contextlib.AsyncExitStack], Awaitable[AsyncClient]]):
@@ -62,10 +65,11 @@ class AsyncSession:
         config: Name | None = None,
         **options: Any,
     ) -> AsyncSession:
-        """Be the workstation on a LINE, inside this process. `options` are a line's, as `baud`.
+        """Be the workstation on a LINE, inside this process.
 
-        It waits `wait` seconds for a host; with 0, it goes on through the bare shell. With
-        `attach`, it starts the host from the console's shell prompt.
+        `options` are a line's, as `baud`, or the flags of `mowse connect`, as `login`. It waits
+        `wait` seconds for a host, or for the prompt that the options ask for; with 0, it goes on
+        through the bare shell. With `attach`, it starts the host from the console's shell prompt.
         """
 
         async def begin(cleanup: contextlib.AsyncExitStack) -> AsyncClient:
@@ -74,8 +78,9 @@ class AsyncSession:
             running = workstation(os.fspath(line), name, config, options)
             client = AsyncClient(await cleanup.enter_async_context(running))
             if attach:
-                await client.invoke(StartHostTask.operation, {}, _logged)
-            await _attached(client, wait)
+                await _start_host(client, wait or ATTACH_SECONDS)
+            if attach or not (wait and await _prompt_reached(client, wait, shell=False)):
+                await _attached(client, wait)
             return client
 
         return cls(begin)
@@ -238,6 +243,11 @@ class AsyncSession:
         """Wait until a host is ready, as after a reboot. Raises NotAttached when the time is up."""
         await _attached(self._node, max(timeout, 1e-3))
 
+    async def attach(self, timeout: float = ATTACH_SECONDS) -> None:
+        """Start the host, as after a reboot, having waited up to `timeout` for any login."""
+        await _start_host(self._node, timeout)
+        await self.wait_attached(timeout)
+
     async def invoke(
         self,
         operation: str,
@@ -246,6 +256,21 @@ class AsyncSession:
     ) -> Any:
         """Run any plugin's operation."""
         return await self._node.invoke(operation, args, on_item)
+
+
+async def _prompt_reached(client: AsyncClient, seconds: float, *, shell: bool) -> bool:
+    """False if the session was not asked to reach one."""
+    try:
+        return bool(
+            await client.invoke(ConsoleReady.operation, {"timeout": seconds, "shell": shell})
+        )
+    except NoSuchCapability:
+        return False
+
+
+async def _start_host(client: AsyncClient, login_seconds: float) -> None:
+    await _prompt_reached(client, login_seconds, shell=True)
+    await client.invoke(StartHostTask.operation, {}, _logged)
 
 
 async def _attached(client: AsyncClient, seconds: float) -> None:

@@ -72,6 +72,13 @@ class Session:
     call = _blocking(AsyncSession.call)
     status = _blocking(AsyncSession.status)
     wait_attached = _blocking(AsyncSession.wait_attached)
+    attach = _blocking(AsyncSession.attach)
+    expect = _blocking(AsyncSession.expect)
+    type = _blocking(AsyncSession.type)
+    read = _blocking(AsyncSession.read)
+    send_break = _blocking(AsyncSession.send_break)
+    pulse = _blocking(AsyncSession.pulse)
+    wait_prompt = _blocking(AsyncSession.wait_prompt)
     invoke = _blocking(AsyncSession.invoke)
 
     @contextlib.contextmanager

@@ -17,12 +17,14 @@ from mowse import (
     Event,
     FrontEnd,
     Health,
+    Line,
     MowseError,
     Notice,
     printable,
 )
 
 from ..config.registry import Plugins
+from ..config.settings import fields_of, normal
 from ..config.toml import Config
 from ..node.node import Node
 from ..node.unattended import stand_in
@@ -38,14 +40,20 @@ async def workstation(
     plugins = Plugins(Config.load(os.fspath(config) if config else None))
     plugins.check_config()
     plain = {key: os.fspath(it) if isinstance(it, Path) else it for key, it in options.items()}
-    node = Node(plugins, plugins.config.line(line, plain))
+    node = Node(plugins, plugins.config.line(line, _after_plugins(plugins, plain)))
     ready: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def no_screen(node: Node) -> None:
         node.subscribe(_log_event)
         node.subscribe(stand_in(node.kernel))
-        ready.set_result(None)
-        await asyncio.Event().wait()
+        started = asyncio.get_running_loop().call_soon(ready.set_result, None)
+        try:
+            for front_end in plugins.front_ends():
+                if front_end.name == "log":
+                    await front_end.run(node)
+            await asyncio.Event().wait()
+        finally:
+            started.cancel()  # a log that cannot be written fails before its first wait
 
     front_end = FrontEnd("session", node.system, no_screen)
     running = asyncio.ensure_future(node.run(front_end=front_end, session=name))
@@ -65,6 +73,19 @@ async def workstation(
             raise failure
         if failure and ready.done():
             log.warning("%s", failure)
+
+
+def _after_plugins(plugins: Plugins, options: dict[str, Any]) -> dict[str, Any]:
+    """Give each plugin the options that are its flags of `mowse connect`. Returns the rest."""
+    rest = dict(options)
+    for kind in plugins.settings_classes():
+        flags = {
+            name
+            for name, (_, field) in fields_of(kind).items()
+            if "connect" in field.metadata.get("commands", ()) and name not in fields_of(Line)
+        }
+        plugins.settings(kind, {key: rest.pop(key) for key in list(rest) if normal(key) in flags})
+    return rest
 
 
 def _log_event(event: Event) -> None:

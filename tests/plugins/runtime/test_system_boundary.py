@@ -5,7 +5,7 @@ import ast
 from tests.support import ROOT
 
 PORTABLE = (
-    *(f"plugins/mowse_{name}" for name in ("runtime", "wsterm", "bootstrap")),
+    *(f"plugins/mowse_{name}" for name in ("runtime", "wsterm", "bootstrap", "console")),
     *(f"capabilities/mowse_{name}" for name in ("bft", "run", "forward")),
     *(f"transports/mowse_{name}" for name in ("net", "serial", "pty")),
 )
