@@ -58,11 +58,15 @@ class Gear:
                 await self.port.restore_baud(drain=not self._kernel.link_up)
 
     async def watch(self) -> None:
-        while True:
-            await self._raised.wait()
-            with self.port.intercept(self._note_text):
-                while self.baud:
-                    await self._tick()
+        try:
+            while True:
+                await self._raised.wait()
+                with self.port.intercept(self._note_text):
+                    while self.baud:
+                        await self._tick()
+        finally:
+            if self.baud:  # no speed is kept unwatched
+                await self.port.restore_baud()
 
     async def _tick(self) -> None:
         heard = self._kernel.heard

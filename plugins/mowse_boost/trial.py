@@ -34,6 +34,7 @@ TEXT_LINE = re.compile(rb"[ -~]{12,}\r\n")
 class Outcome(Enum):
     WORKS = auto()
     FAILS = auto()  # a port refused the speed, or the cable does not carry it
+    LATE = auto()  # nothing was garbled, so one end may merely have been busy
     NO_FASTER = auto()
     UNANSWERED = auto()  # which says nothing about the speed
 
@@ -82,14 +83,17 @@ class Trial:
         await self._gear.set(change.baud)
         while FILLER not in line.between:
             if line.tokens == 2 or self._left() < change.window / 2:
-                return Outcome.FAILS
+                return self._failure(line)
             await port.write(FILLER)
             await line.until(lambda: FILLER in line.between, self._filler_gap)
         if change.baud != FIRST_SPEED and (outcome := await self._judge(line)) is not Outcome.WORKS:
             return outcome
         await port.write(change.token)
         confirmed = await line.until(lambda: line.tokens == 2, self._left())
-        return Outcome.WORKS if confirmed else Outcome.FAILS
+        return Outcome.WORKS if confirmed else Outcome.LATE
+
+    def _failure(self, line: Bypass) -> Outcome:
+        return Outcome.LATE if self._test.startswith(line.between.lstrip(FILLER)) else Outcome.FAILS
 
     @property
     def _filler_gap(self) -> float:
@@ -105,7 +109,7 @@ class Trial:
 
         await self._port.write(test)
         if not await line.until(echoed, self._left() - SETTLE - self._round_trip):
-            return Outcome.FAILS
+            return self._failure(line)
         at_first_speed = GOOD_SHARE * len(test) * BITS_PER_BYTE / self._port.line.baud
         slow = self._clock() - began - self._round_trip > at_first_speed / LEAST_GAIN
         return Outcome.NO_FASTER if slow else Outcome.WORKS

@@ -22,10 +22,8 @@ BULK_LOOKS, BULK_SHARE = 3, 0.5  # bulk data has filled so much of the line for 
 IDLE_LOOKS, IDLE_SHARE = 4, 0.25  # and is over when the first speed would be this empty
 FALLS_FORGIVEN = 2  # a speed that silence ends more often in a session is not tried again
 REST = 2.0  # seconds after a mishap, in which the host returns to its first speed
-NO_SPEED = {
-    Outcome.FAILS: "no higher speed works, so the cable or a bridge on the way may not allow it",
-    Outcome.NO_FASTER: "the line gets no faster, so a bridge may hide the real port",
-}
+NONE_WORKS = "no higher speed works, so the cable or a bridge on the way may not allow it"
+NO_FASTER = "the line gets no faster, so a bridge may hide the real port"
 
 
 class Booster:
@@ -41,7 +39,7 @@ class Booster:
     ) -> None:
         self._gear, self._kernel, self._memory = gear, kernel, memory
         self._send, self._tell = send, tell
-        self._proven: int | None = None
+        self._known, self._told = memory.recall(), False
 
     async def run(self) -> None:
         """Raises MowseError, with the reason, once boost has proved to be of no use."""
@@ -75,11 +73,10 @@ class Booster:
 
     def _candidates(self) -> list[int]:
         line = self._gear.port.line
-        known = self._proven or self._memory.recall()
         speeds = [int(line.boost)] if line.boost != "auto" else SPEEDS
         return [
             baud
-            for baud in sorted(speeds, key=lambda baud: baud != known)
+            for baud in sorted(speeds, key=lambda baud: baud != self._known)
             if baud > line.baud and self._gear.falls.count(baud) <= FALLS_FORGIVEN
         ]
 
@@ -88,24 +85,29 @@ class Booster:
         await self._gear.port.get_baud()  # a line that has none says so
         if not (candidates := self._candidates()):
             raise MowseError("no speed above the line's own is left to try")
-        # A busy host may be too slow for a quick trial, so the likeliest gets a patient one too.
-        trials = [(baud, False) for baud in candidates] + [(min(candidates), True)]
-        if self._proven in candidates:
-            trials.insert(1, (candidates[0], True))
-        for baud, patient in trials:
-            outcome = await self._try(baud, patient)
+        for baud in candidates:
+            outcome = await self._try(baud)
+            # A busy end looks like a bad speed, so give a second trial where that would cost most.
+            precious = baud in (self._known, min(candidates))
+            if outcome in (Outcome.LATE, Outcome.NO_FASTER) or (
+                outcome is Outcome.FAILS and precious
+            ):
+                outcome = await self._try(baud, patient=precious)
+            if outcome is Outcome.NO_FASTER:
+                raise MowseError(NO_FASTER)
             if outcome is Outcome.WORKS:
                 self._adopt(baud)
-            if outcome not in NO_SPEED:
-                return outcome is Outcome.WORKS
-        raise MowseError(NO_SPEED[outcome])
+                return True
+            if outcome is Outcome.UNANSWERED:
+                return False
+        raise MowseError(NONE_WORKS)
 
     async def _try(self, baud: int, patient: bool = False) -> Outcome:
         return await Trial(self._gear, baud, self._kernel.round_trip, patient).run(self._send)
 
     def _adopt(self, baud: int) -> None:
-        if baud != self._proven:
-            self._proven = baud
+        if baud != self._known or not self._told:
+            self._known, self._told = baud, True
             self._tell(f"bulk data moves at {baud} baud")
             if self._gear.port.line.boost == "auto":
                 self._memory.keep(baud)

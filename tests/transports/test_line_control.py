@@ -230,3 +230,26 @@ async def test_a_line_with_no_port_says_so(tmp_path):
         with pytest.raises(Unsupported, match="cannot be lent"):
             await within(node.port.lend().__aenter__(), 5)
         assert not node.port.lent
+
+
+def test_macos_gets_a_high_speed_by_its_own_call(monkeypatch):
+    calls = []
+    monkeypatch.setattr(speeds, "MACOS", True)
+    monkeypatch.setattr(termios, "tcsetattr", lambda fd, when, modes: calls.append(modes[2:6]))
+    monkeypatch.setattr(fcntl, "ioctl", lambda fd, request, baud: calls.append((request, *baud)))
+    speeds.write_modes(0, [0, 0, termios.HUPCL, 0, 921600, 921600, []])
+    stand_in = [termios.HUPCL, 0, termios.B38400, termios.B38400]
+    assert calls == [stand_in, (speeds.IOSSIOSPEED, 921600)]
+
+
+async def test_a_terminal_that_cannot_be_watched_is_not_spun_on(uart, monkeypatch):
+    pipe, tries = await open_line(uart.path), []
+
+    def refuse(*_):
+        tries.append(1)
+        raise OSError(22, "Invalid argument")  # as kqueue does for /dev/tty
+
+    monkeypatch.setattr(asyncio.get_running_loop(), "add_reader", refuse)
+    asyncio.get_running_loop().call_later(0.1, os.write, uart.master, b"key")
+    assert await pipe.read() == b"key" and len(tries) < 100
+    await pipe.close()

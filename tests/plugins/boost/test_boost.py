@@ -292,3 +292,26 @@ def test_the_message_is_as_documented():
 def test_a_bad_rate_is_explained(text):
     with pytest.raises(UsageError, match="give auto, or a speed"):
         Line(boost=text)
+
+
+@pytest.mark.parametrize("stall", [0.16, 0.22])
+async def test_a_host_that_is_busy_for_a_moment_does_not_cost_the_best_speed(
+    tmp_path, monkeypatch, stall
+):
+    monkeypatch.setattr("mowse_boost.workstation.SPEEDS", (TOP, 230400))
+    async with pair_on(tmp_path) as pair, copying(pair, 60_000) as task:
+        await until(lambda: speeds(pair)[1] == TOP)
+        pair.host.pause_console(True)
+        await asyncio.sleep(stall)
+        pair.host.pause_console(False)
+        await task
+        assert pair.notices == ["bulk data moves at 1500000 baud"]
+
+
+async def test_the_speed_does_not_outlive_the_capability(tmp_path):
+    async with pair_on(tmp_path) as pair, copying(pair):
+        await boosted(pair)
+        kernel = pair.host.kernel
+        kernel.capability(kernel.mowse.find_number("boost", System.HOST).major).destroy_instance()
+        await asyncio.sleep(1)
+        assert speeds(pair) == (FIRST, FIRST)

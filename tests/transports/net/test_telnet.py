@@ -135,3 +135,15 @@ def test_the_fnp_prompt_may_come_in_pieces_and_gets_a_bare_cr():
 def test_an_endless_greeting_is_no_fnp():
     with pytest.raises(LineError, match="offered no line"):
         Fnp("url", "").receive(bytes(70_000))
+
+
+@pytest.mark.parametrize(("on", "order"), [(False, ("0c", "09")), (True, ("08", "0b"))])
+def test_opening_never_has_rts_on_with_dtr_off(on, order):
+    _, opening = com_port(dtr=on, rts=on)
+    assert opening.endswith(b"".join(sub(f"05 {control}") for control in order))
+
+
+def test_the_far_modem_lines_are_kept_as_they_are_told():
+    port, _ = com_port()
+    port.receive(sub("6b 90"))
+    assert [name for name, on in port.modem_lines.items() if on] == ["DTR", "RTS", "CTS", "DCD"]
