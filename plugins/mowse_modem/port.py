@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from mowse import MowseError
 from mowse_runtime import BOOT_TEXT, BorrowedConsole
 
-from .sieve import Sieve, is_text
+from .sieve import Sieve, is_text, reads_as_text
 
 CANCEL = b"\x18" * 8 + b"\b" * 8  # the backspaces rub it out, should a command line get it
 GRACE, GRACE_TRIPS = 0.5, 3  # typing stops this long after a sign of life: seconds, round trips
@@ -42,6 +42,7 @@ class Port:
         self.byte_time = 10 / baud
         self.unread = bytearray()
         self.round_trip = 0.0
+        self.patience = PATIENCE
         self.receiving = False
         """Whether the far side sends the file, so that a damaged frame may look like text."""
         self.begun = False
@@ -83,11 +84,11 @@ class Port:
     async def fill(self, timeout: float) -> bool:
         """Wait for more in `unread`. Raises FarSideGone."""
         idle = self.now() - self._good
-        if idle > PATIENCE + 4 * self.round_trip:
+        if idle > self.patience + 4 * self.round_trip:
             raise FarSideGone(
                 "the far side has stopped answering: check the line and the board, and try again"
                 if self.begun
-                else f"the far side did not start its end of the transfer in {PATIENCE:g} s"
+                else f"the far side did not start its end of the transfer in {self.patience:g} s"
             )
         if self.begun and idle > REPORT_AFTER + 2048 * self.byte_time and not self._reported:
             self._reported = True
@@ -120,7 +121,7 @@ class Port:
         if _BINARY.search(data):
             self._sign = self.now()
         self._sieve.add(data, may_be_data=self.receiving)
-        self._after_text = data.endswith(b"\r\n") or len(self._sieve.unfinished) > 1
+        self._after_text = data.endswith(b"\r\n") or reads_as_text(self._sieve.unfinished)
         if self._after_text and self.now() > self._sign + self._grace:
             self._let_go()
         else:

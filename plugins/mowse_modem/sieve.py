@@ -16,6 +16,11 @@ def is_text(data: bytes) -> bool:
     return not _TEXT.sub(b"", data)
 
 
+def reads_as_text(run: bytes) -> bool:
+    """Whether printable bytes that follow binary ones are more than chance."""
+    return len(run) >= SHORTEST_LINE or run.endswith((b"# ", b"$ ", b"> ", b"% "))
+
+
 class Sieve:
     """Takes all that was no good frame, and gives back what the board printed.
 
@@ -56,8 +61,10 @@ class Sieve:
     @property
     def unfinished(self) -> bytes:
         """The text at the very end, such as a prompt."""
-        runs = _TEXT.findall(self._raw[-OVERLAP:])
-        return runs[-1] if runs and self._raw.endswith(runs[-1]) else b""
+        raw = SEAM.sub(b"\0", self._raw[-OVERLAP:])
+        runs = _TEXT.findall(raw)
+        run = runs[-1] if runs and raw.endswith(runs[-1]) else b""
+        return run if run == raw or reads_as_text(run) else b""
 
     def holds(self, pattern: re.Pattern[bytes]) -> bool:
         return any(map(pattern.search, self._lines))

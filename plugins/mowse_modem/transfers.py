@@ -15,7 +15,7 @@ from .port import Port
 from .requests import Protocol
 from .xreceive import BlockReceiver
 from .xsend import BlockSender
-from .zframes import Type
+from .zframes import Type, hex_header
 from .zreceive import ZmodemReceiver
 from .zsend import ZmodemSender
 
@@ -25,6 +25,7 @@ WAIT_NOTE_AFTER = 1.0
 # lrzsz names the file and asks on the same line: "rx: ready to receive NAME\r\nC", "receive.C".
 _BLOCK_REQUEST = re.compile(rb"(?:(?<![\w ])|(?<=receive ))C+\Z|C*\x15+\Z")
 _ZMODEM_REQUEST = re.compile(rb"\*\*\x18B0[01][0-9a-f]{12}[\r\x8d\n\x8a\x11]*\Z")
+_DAMAGED_REQUEST = re.compile(rb"\x18B.{14,16}\x11\Z|0000.{0,12}\x8a\x11\Z", re.S)
 
 
 def pending_request(screen: bytes) -> bytes:
@@ -36,8 +37,9 @@ def pending_request(screen: bytes) -> bytes:
 async def _await_request(
     port: Port, screen: bytes, zmodem: Type, *, blocks: bool, advice: str
 ) -> tuple[bytes, bytes]:
-    """The far side's request, and the output that ends with it. Nothing is typed meanwhile."""
+    """The far side's request, and the output that ends with it."""
     note_at: float | None = port.now() + WAIT_NOTE_AFTER
+    asked = False
     while True:
         if await port.fill(PAUSE) and len(port.unread) < LONGEST_HELD:
             continue
@@ -50,6 +52,12 @@ async def _await_request(
             port.heard()
             return request, screen
         port.foreign(fresh)
+        if not found and not asked and _DAMAGED_REQUEST.search(screen):
+            asked = True
+            if not blocks:
+                port.heard()
+                return b"", screen
+            await port.write(hex_header(Type.ZRQINIT))
         if note_at and port.now() > note_at:
             note_at = None
             await port.tell(f"waiting for the far side: {advice}")

@@ -18,6 +18,8 @@ MAX_TRIES = 20
 FIRST_LONG = 512  # bytes that go in short blocks first, since a bad line passes no long one
 BYTES_PER_ERROR = 4096  # with fewer than this between errors, short blocks are the faster
 REQUEST_PAUSE = 0.03  # a C that more text follows within this time is part of a word
+MOST_GARBAGE = 4  # amid more binary bytes than this, as at a wrong speed, an ACK is chance
+_GARBAGE = re.compile(r"[\x00-\x05\x0e-\x14\x1c-\x1f\ufffd]")
 _ANSWER = re.compile(rb"[\x06\x15]|\x18\x18")
 
 
@@ -28,7 +30,7 @@ class BlockSender:
         self._port, self._tally = port, tally
         self._crc = request == WANT_CRC
         self._long_blocks = long_blocks
-        self._sent = self._errors = 0
+        self._sent = self._errors = self._garbage = 0
 
     async def send_xmodem(self, file: Outgoing) -> None:
         tally, data = self._tally, file.data
@@ -91,6 +93,9 @@ class BlockSender:
 
     def _take_answer(self) -> bytes | None:
         port = self._port
+        self._garbage += len(_GARBAGE.findall(port.unread.decode(errors="replace")))
+        if self._garbage > MOST_GARBAGE:
+            port.foreign(port.take())
         if not (found := _ANSWER.search(bytes(port.unread))):
             if not self._asked:
                 port.foreign(port.take(len(port.unread.rstrip(CAN))))
@@ -102,6 +107,7 @@ class BlockSender:
             raise cancelled()
         port.heard()
         port.answered()
+        self._garbage = 0
         return found[0]
 
     async def _answer(self, *, last: bool = False) -> bytes:
@@ -128,4 +134,4 @@ class BlockSender:
                 return ACK
             if port.may_repeat() and strays == 1:  # one odd byte is an answer that was hit
                 return NAK
-            strays = 0
+            strays = self._garbage = 0

@@ -6,11 +6,14 @@ from . import zframes
 from .port import Port, cancelled
 from .zframes import ABORT, GOODBYE, LINE_END, LONGEST_HEADER, ZDLE, Header, Subpacket, Type
 
+CLEAN_PAUSE = 0.25  # on a line that has lost nothing, a pause is more likely a busy sender
+
 
 class FrameReader:
     def __init__(self, port: Port) -> None:
         self._port = port
         self._trailer: tuple[bytes, ...] = ()
+        self._damage_seen = False
         self.skipped = 0
         """How many bytes have come since the last good header."""
 
@@ -71,10 +74,12 @@ class FrameReader:
                 self._drop_trailer()
                 if found := zframes.read_subpacket(bytes(port.unread), wide):
                     break
-                if not await port.fill(port.lag):
+                if not await port.fill(port.lag + (0 if self._damage_seen else CLEAN_PAUSE)):
+                    self._damage_seen = True
                     self._skip(len(port.unread))
                     return None
         except zframes.Damaged:
+            self._damage_seen = True
             if ABORT in port.unread:
                 self._skip(len(port.unread))
             return None

@@ -203,6 +203,29 @@ async def test_a_file_is_replaced_only_on_request(tmp_path, protocol):
 
 
 @virtual
+async def test_a_damaged_offer_is_still_answered(tmp_path):
+    async with Bench(tmp_path) as bench:
+        ours = bench.invoke("modem.receive")
+        await bench.print(OFFER.replace(b"B000", b"B001"))
+        assert zframes.find_header(bytes(bench.typed))[0].type == zframes.Type.ZRINIT
+        await stop(ours)
+
+
+@virtual
+async def test_a_lost_request_is_repeated_though_the_wreck_ends_in_letters(tmp_path):
+    async with Bench(tmp_path) as bench:
+        ours, frames = bench.invoke("modem.receive"), zframes.Encoder()
+        await bench.print(OFFER)
+        name = frames.subpacket(b"file\0", zframes.ZCRCW)
+        await bench.print(frames.header(zframes.Type.ZFILE) + name)
+        bench.typed.clear()
+        await bench.print(frames.header(zframes.Type.ZDATA) + b"\x99\x18jabcd")
+        await asyncio.sleep(1)
+        assert bench.typed.count(zframes.hex_header(zframes.Type.ZRPOS)) >= 2
+        await stop(ours)
+
+
+@virtual
 async def test_a_command_from_the_far_side_is_refused(tmp_path):
     async with Bench(tmp_path) as bench:
         ours = bench.invoke("modem.receive")
