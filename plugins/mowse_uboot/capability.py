@@ -76,13 +76,16 @@ class UBoot(Capability):
         from mowse_modem import read_outgoing
         from mowse_runtime.files import Tally, near_files, order_of, reporting
 
+        from .boosting import Boost
         from .loading import Load, address_of
 
         address, tally = address_of(task), Tally()
         [source] = order_of(task, self.node.root).sources
         file = await read_outgoing(near_files(task, call, self.node, "workstation"), source)
+        node = Node.of(self)
+        load = Load(prompt, file, tally, node.line.baud)
         async with reporting(call, tally):
-            await Load(prompt, file, tally, Node.of(self).line.baud).run(address)
+            await load.run(address, await Boost.wanted(node.line.boost, prompt, node.port))
         return tally.result()
 
     @contextlib.asynccontextmanager

@@ -6,16 +6,20 @@ import asyncio
 import binascii
 import contextlib
 import re
+from typing import Literal
 
 from mowse import CopyTask, MowseError, UsageError, printable
 from mowse_modem import FarSideGone, Outgoing, Port, send
 from mowse_runtime.files import Tally
 
+from .boosting import Boost
 from .prompt import ECHO_TIME, NO_ANSWER, TRIES, Prompt
 
 SLOWEST_CRC = 1 << 20  # bytes a second, on a small CPU with its caches off
 LOADER_TIME = 8.0  # seconds for the loader to leave, once the transfer is over
+BOOSTED_PATIENCE = 6.0  # a board that has reset cannot be read until the speed is back
 _READY = re.compile(rb"## Ready for binary \((.modem)\) download to (0x[0-9A-Fa-f]+)[^\n]*\n")
+_SWITCHING = re.compile(rb"## Switch baudrate[^\n]*\n")
 _MISSING = rb"Unknown command '[^\n]*\n"
 EXAMPLE = "mowse cp FILE :0x40400000, or : alone for $loadaddr"
 
@@ -41,59 +45,93 @@ class Load:
             raise UsageError(f"{printable(file.description.name)} is empty: nothing to load")
         self._prompt, self._file, self._tally, self._baud = prompt, file, tally, baud
 
-    async def run(self, address: str) -> None:
-        prompt, size = self._prompt, len(self._file.data)
-        ready = await self._start("loady", address) or await self._start("loadx", address)
-        if not ready:
-            raise MowseError("this U-Boot has neither loady nor loadx, so it cannot take a file")
-        address, xmodem = ready[2].decode(), ready[1] == b"xmodem"
-        await self._transfer(xmodem)
-        if xmodem:  # it cannot know where the padding begins
-            await prompt.ask(f"setenv filesize {size:x}", rb"\s*")
+    async def run(self, address: str, boost: Boost | None) -> None:
+        prompt = self._prompt
+        ready = await self._load_boosted(address, boost) if boost else None
+        ready = ready or await self._load(address)
+        if ready[1] == b"xmodem":  # it cannot know where the padding begins
+            await prompt.ask(f"setenv filesize {len(self._file.data):x}", rb"\s*")
         try:
-            await self._prove(address)
+            await self._prove(ready[2].decode())
         finally:
             with contextlib.suppress(MowseError):
                 if not prompt.heard:
                     await prompt.disarm()
 
-    async def _start(self, command: str, address: str) -> re.Match[bytes] | None:
-        """What the loader says when it is ready, or None if there is no such command."""
-        prompt, line = self._prompt, f"{command} {address}".strip()
-        await prompt.enter(line)
-        await prompt.wait_for(lambda: _READY.search(prompt.heard) or prompt.is_back)
-        if prompt.is_back and re.match(_MISSING, prompt.heard):
-            prompt.take()
-            return None
-        prompt.console.show(line.encode() + b"\r\n")
-        if not (ready := _READY.search(prompt.heard)):
-            said = printable(prompt.heard.removesuffix(prompt.text).strip(), 200)
-            raise MowseError(f"{command} did not start: {said}" if said else NO_ANSWER)
-        prompt.console.show(prompt.take(ready.end()))
-        return ready
-
-    async def _transfer(self, xmodem: bool) -> None:
+    async def _start(self, arguments: str, awaited: re.Pattern[bytes]) -> re.Match[bytes]:
+        """Give the best load command that there is, and return what it says first."""
         prompt = self._prompt
-        port = Port(prompt.console, self._baud, prompt.tell)
-        port.unread += prompt.take()
+        for command in ("loady", "loadx"):
+            line = f"{command} {arguments}".strip()
+            await prompt.enter(line)
+            await prompt.wait_for(lambda: awaited.search(prompt.heard) or prompt.is_back)
+            if prompt.is_back and re.match(_MISSING, prompt.heard):
+                prompt.take()
+                continue
+            prompt.console.show(line.encode() + b"\r\n")
+            if not (found := awaited.search(prompt.heard)):
+                said = printable(prompt.heard.removesuffix(prompt.text).strip(), 200)
+                raise MowseError(f"{command} did not start: {said}" if said else NO_ANSWER)
+            prompt.console.show(prompt.take(found.end()))
+            return found
+        raise MowseError("this U-Boot has neither loady nor loadx, so it cannot take a file")
+
+    async def _send(self, port: Port, ready: re.Match[bytes]) -> None:
+        port.unread += self._prompt.take()
+        self._tally.reset()
+        protocol: Literal["xmodem-1k", "ymodem"]
+        protocol = "xmodem-1k" if ready[1] == b"xmodem" else "ymodem"
+        await send(port, [self._file], self._tally, protocol)
+
+    async def _load(self, address: str) -> re.Match[bytes]:
+        prompt = self._prompt
+        ready = await self._start(address, _READY)
+        port, end = Port(prompt.console, self._baud, prompt.tell), b"\n" + prompt.text
         try:
-            await send(port, [self._file], self._tally, "xmodem-1k" if xmodem else "ymodem")
+            await self._send(port, ready)
         except FarSideGone as error:
             raise MowseError(f"U-Boot did not take the file: {error}") from None
         except (MowseError, asyncio.CancelledError):
-            await self._await_prompt(port)
+            await self._await_end(port, end)
             raise
-        if not await self._await_prompt(port):
+        if not await self._await_end(port, end):
             raise MowseError(f"the file was sent but is not proven: {NO_ANSWER}")
+        return ready
 
-    async def _await_prompt(self, port: Port) -> bool:
+    async def _load_boosted(self, address: str, boost: Boost) -> re.Match[bytes] | None:
+        """None if that speed does not work. U-Boot is at its prompt again either way."""
+        prompt, asked = self._prompt, False
+        try:
+            await self._start(f"{address or '${loadaddr}'} {boost.baud}", _SWITCHING)
+        except asyncio.CancelledError:
+            await boost.come_back(asked=False)
+            raise
+        port = Port(prompt.console, boost.baud, prompt.tell)
+        port.patience = BOOSTED_PATIENCE
+        try:
+            await boost.go_up()
+            await prompt.wait_for(lambda: _READY.search(prompt.heard))
+            if not (ready := _READY.search(prompt.heard)):
+                raise MowseError("U-Boot cannot be heard")
+            prompt.console.show(prompt.take(ready.end())[ready.start() :])
+            await self._send(port, ready)
+            asked = await self._await_end(port, b"press ESC ...\r\n")
+        except MowseError as error:
+            await prompt.tell(f"{boost.baud} baud failed ({error}): loading at the usual speed")
+            return None
+        finally:
+            await boost.come_back(asked=asked)
+            prompt.console.exclusive = True
+        return ready
+
+    async def _await_end(self, port: Port, end: bytes) -> bool:
         prompt = self._prompt
-        back = await prompt.wait_for(
-            lambda: (port.last_shown + prompt.heard).endswith(b"\n" + prompt.text), LOADER_TIME
+        ended = await prompt.wait_for(
+            lambda: (port.last_shown + prompt.heard).endswith(end), LOADER_TIME
         )
         prompt.show_heard()
-        prompt.console.exclusive = back
-        return back
+        prompt.console.exclusive = ended
+        return ended
 
     async def _prove(self, address: str) -> None:
         prompt, data = self._prompt, self._file.data

@@ -13,7 +13,8 @@ _USUAL = re.compile(
 _ANY = re.compile(r"[^#>$%]{0,40}[#>$%]{1,2} ?")
 _SIGNS = re.compile(
     rb"(?P<loader>(?:stop|abort) autoboot|Unknown command '[^\n]*' - try 'help'|<INTERRUPT>)"
-    rb"|Starting kernel|Starting application|Booting |Linux version|login:|\[ *\d+\.\d+\]"
+    rb"|^(?:Starting kernel|## Starting application|Booting |\[ *\d+\.\d+\]|\S+ login:)",
+    re.M,
 )
 
 

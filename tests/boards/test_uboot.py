@@ -4,7 +4,7 @@ import binascii
 
 import pytest
 
-from mowse_runtime.testing import LineSpec
+from mowse_runtime.testing import LineSpec, wait_for
 from tests.boards.bench import Bench
 from tests.boards.qemu import u_boot
 
@@ -13,8 +13,8 @@ ADDRESS = "0x40400000"
 
 
 @pytest.fixture
-def loader(mowse_rig):
-    bench = Bench(mowse_rig, [u_boot()], spec=LineSpec(baud=921600))
+def loader(mowse_rig, request):
+    bench = Bench(mowse_rig, [u_boot()], *getattr(request, "param", ()), spec=LineSpec(baud=921600))
     bench.until(lambda: b"stop autoboot" in bench.log)
     bench.screen.type(" ")
     bench.until(lambda: bench.log.endswith(b"=> "))
@@ -49,3 +49,22 @@ def test_a_file_is_loaded_and_proven(loader):
     status, _, errors = loader.finish(loader.start("cp", "--timeout", "0.3", "image", ":"))
     assert (status, "did not finish" in errors) == (1, True)
     assert run(loader, "true") == (0, "")
+
+
+@pytest.mark.parametrize("loader", [("--boost", "460800")], indirect=True)
+def test_a_boosted_load_comes_back_even_if_stopped(loader):
+    loader.random_file("image", 300_000)
+    assert loader.finish(loader.start("cp", "--timeout", "2", "image", ":"))[0] == 1
+    loader.random_file("image", 20_000)
+    loader.mowse("cp", "image", ":")
+    loader.assert_shown([b"460800 bps and press ENTER", b"115200 bps and press ESC"])
+    assert b"usual speed" not in loader.log
+    assert loader.board.line.baud(loader.board.port) == 115200
+
+
+def test_a_prompt_from_before_the_session_is_found(loader):
+    loader.screen.type("\x14q")
+    loader.screen.finish()
+    loader.rig.connect(loader.board.port)
+    wait_for(lambda: loader.rig.mowse("status", check=False).returncode == 0, 60)
+    assert loader.rig.mowse("run", "echo", "hello").stdout == "hello\n"

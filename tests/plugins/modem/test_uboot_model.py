@@ -66,7 +66,30 @@ class Model:
         unknown = b"Unknown command '%s' - try 'help'\r\n" % name
         return answers.get(name, unknown) if known else unknown
 
-    async def _load(self, protocol, address=b"0x40200000"):
+    async def _switch(self, baud, key, name):
+        pipe = self.bench.pipe
+        await pipe.write(b"## Switch baudrate to %d bps and press %s ...\r\n" % (baud, name))
+        await asyncio.sleep(0.05)
+        await pipe.set_baud(baud)
+        await asyncio.sleep(0.05)
+        while key not in (data := await self.bench.far.read()):
+            continue
+        self.bench.far.feed(data.partition(key)[2])
+
+    async def _load(self, protocol, address=b"0x40200000", baud=None):
+        address = address.replace(b"${loadaddr}", b"0x40200000")
+        if baud:
+            await self._switch(int(baud), b"\r", b"ENTER")
+        try:
+            said = await self._receive(protocol, address)
+        except MowseError:
+            said = b"## Binary download aborted\r\n"
+        await self.bench.pipe.write(said)
+        if baud:
+            await self._switch(115200, b"\x1b", b"ESC")
+        return b""
+
+    async def _receive(self, protocol, address):
         bench, tally = self.bench, Tally()
         ready = b"## Ready for binary (%s) download to %s at 115200 bps...\r\n"
         await bench.pipe.write(ready % (protocol, address))
@@ -76,8 +99,8 @@ class Model:
         return b"## Total Size      = %d Bytes\r\n" % len(self.memory)
 
 
-def copy(bench, destination=":0x40400000"):
-    (bench.root / "file").write_bytes(DATA)
+def copy(bench, destination=":0x40400000", data=DATA):
+    (bench.root / "file").write_bytes(data)
     return bench.invoke(CopyTask.operation, sources=["file"], destination=destination)
 
 
@@ -158,7 +181,11 @@ async def test_anything_else_is_declined_with_nothing_typed(tmp_path, screen):
 
 
 @pytest.mark.parametrize(
-    ("before", "config"), [(COUNTDOWN, ""), (b"", '[plugin.uboot]\nprompt = "zynq>"')]
+    ("before", "config"),
+    [
+        (COUNTDOWN + b"bootcmd=echo Booting from MMC\r\n", ""),
+        (b"", '[plugin.uboot]\nprompt = "zynq>"'),
+    ],
 )
 @virtual
 async def test_an_unusual_prompt_is_known_by_the_countdown_or_by_name(tmp_path, before, config):
@@ -166,3 +193,53 @@ async def test_an_unusual_prompt_is_known_by_the_countdown_or_by_name(tmp_path, 
         await bench.print(before)
         async with Model(bench, b"zynq> "):
             assert await run(bench, "echo", "hi") == (0, b"hi\n")
+
+
+def boosted(tmp_path, option, top_baud=1_000_000):
+    return Bench(tmp_path, LineSpec(top_baud=top_baud), workstation={"boost": option})
+
+
+@pytest.mark.parametrize(("option", "destination"), [("auto", ":"), ("460800", ":0x40400000")])
+@virtual
+async def test_boost_is_faster_and_comes_back(tmp_path, option, destination):
+    async with boosted(tmp_path, option) as bench, Model(bench) as model:
+        began = asyncio.get_running_loop().time()
+        await copy(bench, destination, DATA * 10)
+        assert asyncio.get_running_loop().time() - began < len(DATA * 10) / 11520 * 0.6
+        assert model.memory == DATA * 10
+        assert await bench.node.port.get_baud() == await bench.pipe.get_baud() == 115200
+
+
+@virtual
+async def test_a_speed_that_the_cable_fails_at_is_given_up(tmp_path):
+    async with boosted(tmp_path, "auto", top_baud=460_800) as bench, Model(bench) as model:
+        await copy(bench)
+        assert model.memory == DATA
+        assert any("usual speed" in note for note in bench.notes)
+
+
+@pytest.mark.parametrize("after", [0.3, 0.45, 1.0])
+@virtual
+async def test_a_cancelled_boost_comes_back(tmp_path, after):
+    async with boosted(tmp_path, "auto") as bench, Model(bench):
+        copying = copy(bench, data=DATA * 30)
+        await asyncio.sleep(after)
+        await stop(copying)
+        assert await run(bench, "echo", "hi") == (0, b"hi\n")
+
+
+@virtual
+async def test_a_reset_under_boost_is_not_typed_at(tmp_path):
+    async with boosted(tmp_path, "auto") as bench:
+        async with Model(bench):
+            copying = copy(bench, data=DATA * 30)
+            await asyncio.sleep(1)
+            bench.far.write = lambda _: asyncio.sleep(0)
+        await bench.pipe.set_baud(115200)
+        await asyncio.sleep(1)
+        bench.typed.clear()
+        for _ in range(60):
+            await bench.print(b"[    1.000000] booting\r\n")
+        with pytest.raises(MowseError, match="restarted"):
+            await copying
+        assert (bench.typed, await bench.node.port.get_baud()) == (b"", 115200)
