@@ -28,7 +28,11 @@ def connect(rig, spec=CLEAN, *options):
 
 def far(rig, line, *argv):
     with open(os.open(line.b, os.O_RDWR | os.O_NOCTTY), "r+b", buffering=0) as port:
-        return rig.spawn([*argv, "-q"], "host", stdin=port, stdout=port)
+        if argv[0] != "rx":
+            return rig.spawn([*argv, "-q"], "host", stdin=port, stdout=port)
+        # As it exits, rx flushes the terminal that it reads, which on a pty can lose its last ACK.
+        feeder = rig.spawn(["cat"], "host", stdin=port, stdout=subprocess.PIPE)
+        return rig.spawn([*argv, "-q"], "host", stdin=feeder.stdout, stdout=port)
 
 
 def padded(data):
