@@ -225,7 +225,9 @@ class HostLink(Link):
         if not (self.native and self._carrier):
             return
         self._pinged, round_trip = self._now, self._carrier.round_trip
-        self._interval = self._period(max(PING_INTERVAL, FEW_ROUND_TRIPS * round_trip))
+        # On a very slow line a frame takes seconds, and each ping would cut one short.
+        slowest = max(PING_INTERVAL, FEW_ROUND_TRIPS * round_trip, self._carrier.answer_time)
+        self._interval = self._period(slowest)
         self._heartbeat = self._period(
             max(self._least_heartbeat, HEARTBEAT_ROUND_TRIPS * self._round_trip)
         )
