@@ -116,3 +116,28 @@ async def test_the_speed_of_a_printing_console_is_found_without_typing(tmp_path,
     assert (line.ab.baud, node.port.line.baud, line.ab.sent) == (baud, baud, 0)
     node.stop()
     await running
+
+
+@pytest.mark.virtual_time
+async def test_late_garbage_and_deaf_speeds_do_not_end_the_search(tmp_path):
+    """An adapter hands over old input after a change, and a slow port hears no fast console."""
+    line = VirtualLine(LineSpec(top_baud=4_000_000))
+    board, near = line.b(), line.a()
+    read = near.read
+
+    async def read_late():
+        data = await read()
+        await asyncio.sleep(0.016)
+        return data
+
+    near.read = read_late
+    node = Node(Plugins(Config(""), {}), Line(url="virtual:", auto_baud=True), state=tmp_path)
+    running = asyncio.ensure_future(node.run(near, control=False))
+    for baud, seconds in [(123_456, 3), (57600, 10)]:  # the first is none that it tries
+        await board.set_baud(baud)
+        for _ in range(seconds * 20):
+            await board.write(BOOT[:200])
+            await asyncio.sleep(0.05)
+    assert line.ab.baud == 57600
+    node.stop()
+    await running

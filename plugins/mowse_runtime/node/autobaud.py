@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import itertools
 import re
 from collections.abc import Callable
 
 from mowse import LineError, MowseError
 
+from ..system.timeouts import within
 from .port import Port
 
 SPEEDS = (  # the commonest first
@@ -19,6 +21,8 @@ NOT_TEXT = re.compile("[\0\2-\6\x0e-\x1a\x1c-\x1f\x7f\ufffd]")  # our own packet
 MOST_BAD, BAD_SHARE = 3, 0.05  # a change of speed spoils the byte under way, and one or two more
 PROOF, VARIETY = 32, 10  # characters, and kinds of them: a wrong speed repeats a few
 WORTH_SHOWING = 6  # clean characters, such as a prompt
+STALE_INPUT = 0.03  # seconds for which an adapter may hand over what came at the last speed
+SLOW, SLOW_STAY = 9600, 2.0  # below this baud a fast console may go unheard, so leave in seconds
 RETRY = 0.5  # seconds, while the line is away
 
 
@@ -29,6 +33,14 @@ class Sample:
         self._data, self._shown = b"", 0
         self.readable = False
         self.decided = asyncio.Event()
+
+    async def wait(self, patience: float | None) -> None:
+        """Until it is decided, or has shown nothing new for so long."""
+        shown = None
+        while shown != self._shown and not self.decided.is_set():
+            shown = self._shown
+            with contextlib.suppress(asyncio.TimeoutError):
+                await within(self.decided.wait(), patience)
 
     def sieve(self, data: bytes) -> bytes:
         if self.decided.is_set():
@@ -58,6 +70,7 @@ async def find_speed(port: Port, tell: Callable[[str], None]) -> None:
             with port.intercept(lambda _: b""):
                 if baud != await port.get_baud():
                     await port.set_baud(baud)
+                    await asyncio.sleep(STALE_INPUT)
         except LineError:  # this port lacks that speed, or has gone
             await asyncio.sleep(RETRY if baud == first else 0)
             continue
@@ -65,7 +78,7 @@ async def find_speed(port: Port, tell: Callable[[str], None]) -> None:
             tell(f"cannot find the speed: {error}")
             return
         with port.intercept(sample.sieve):
-            await sample.decided.wait()
+            await sample.wait(SLOW_STAY if baud < SLOW and baud != first else None)
         if sample.readable:
             tell(f"the console is at {baud} baud")
             return
