@@ -36,7 +36,7 @@ class Span(NamedTuple):
 class Exchanges:
     def __init__(self, console: Console) -> None:
         self._console = console
-        self.check = frames.TWICE
+        self.check, self.line = frames.TWICE, frames.LINE
         self._number = 0
         self._tried = self._lost = 0.0  # lately: characters, and pieces
         self._damage_seen = False
@@ -57,7 +57,9 @@ class Exchanges:
 
     def request(self, function: str, count: int, text: bytes) -> tuple[int, bytes]:
         self._number += 1
-        return self._number, frames.request(self.check, self._number, function, count, text)
+        return self._number, frames.request(
+            self.check, self._number, function, count, text, self.line
+        )
 
     def collect(self) -> list[Reply | None]:
         """The replies heard since the last call. None stands for word of damage."""

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 LINE = 240  # every terminal driver takes 255 characters
+LONG_LINE = 900  # where it is Linux, which takes 4095; longer would save next to nothing
 TWICE = "twice"
 """The check that needs no tool: the length, and the text again."""
 SUM_LENGTH = 8  # hex digits of a hash that are kept
@@ -69,11 +70,13 @@ def check(tool: str, text: bytes) -> bytes:
     return found if tool == "cksum" else found[:SUM_LENGTH]
 
 
-def request(tool: str, number: int, function: str, count: int, text: bytes) -> bytes:
+def request(
+    tool: str, number: int, function: str, count: int, text: bytes, line: int = LINE
+) -> bytes:
     """Lines that call a function of the server. To any other shell they are comments."""
     fields = (b"%d" % number, function.encode(), b"%d" % count, text)
     whole = b",".join((*fields, check(tool, b".".join(fields))))
-    lines = (whole[at : at + LINE] for at in range(0, len(whole), LINE))
+    lines = (whole[at : at + line] for at in range(0, len(whole), line))
     return b"#:" + b"\n#+".join(lines) + b"\n#=\n"
 
 

@@ -79,6 +79,8 @@ class BareShell:
             with contextlib.suppress(Failed):  # noise can look like Ctrl-S
                 await self.do(call("_quiet", "" if console.line.flow == "soft" else "-ixon"))
                 console.echoes = False
+                if "linux" in self.tools:
+                    self._exchanges.line = frames.LONG_LINE
 
     async def _use_check(self, tool: str) -> None:
         """The reply to this is short, so it is the same under either check."""

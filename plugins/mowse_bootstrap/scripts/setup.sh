@@ -61,8 +61,9 @@ _flatten() {
     printf %s "$_word"
 }
 
-# Answers with those of the tools named that are there.
+# Answers with those of the tools named that are there, and "linux" if this is Linux.
 _tools() {
+    [ -d /proc/sys/kernel ] && _r=linux
     for _word do
         command -v $_word >/dev/null && _r="$_r $_word"
     done
