@@ -69,7 +69,18 @@ class Boost:
         await self._prompt.console.write(b"\r")
 
     async def come_back(self, *, asked: bool) -> None:
-        """Return to the usual speed and the prompt. `asked` says that U-Boot awaits Escape."""
+        """Return to the usual speed and the prompt. `asked` says that U-Boot awaits Escape.
+
+        A cancellation or a timeout takes effect only afterwards.
+        """
+        returning = asyncio.ensure_future(self._come_back(asked))
+        try:
+            await asyncio.shield(returning)
+        except asyncio.CancelledError:
+            await returning
+            raise
+
+    async def _come_back(self, asked: bool) -> None:
         prompt = self._prompt
         await self._port.restore_baud()
         await asyncio.sleep(SWITCH_TIME)

@@ -16,6 +16,7 @@ from tests.support import ROOT
 
 CACHE = Path(os.environ.get("MOWSE_BOARDS") or ROOT / "build" / "boards")
 U_BOOT = Path("/usr/lib/u-boot/qemu_arm/u-boot.bin")
+PC_U_BOOT = Path("/usr/lib/u-boot/qemu-x86_64/u-boot.rom")
 BOOT_TIME = 300  # an emulated CPU, on a busy machine
 RESET_TIME = 1.0  # from a reset until the boot loader's banner
 PROMPT = b"root@board:~# "
@@ -33,6 +34,11 @@ def linux(image, *parameters):
 
 def u_boot():
     return ["qemu-system-arm", "-M", "virt", "-m", "128", "-bios", U_BOOT]
+
+
+def pc_u_boot():
+    """With a 16550. The ARM one hangs when it is told to change its PL011's speed."""
+    return ["qemu-system-x86_64", "-m", "128", "-vga", "none", "-bios", PC_U_BOOT]
 
 
 class Machine:

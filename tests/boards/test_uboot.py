@@ -6,7 +6,7 @@ import pytest
 
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.boards.bench import Bench
-from tests.boards.qemu import u_boot
+from tests.boards.qemu import pc_u_boot, u_boot
 
 pytestmark = pytest.mark.boards
 ADDRESS = "0x40400000"
@@ -14,7 +14,8 @@ ADDRESS = "0x40400000"
 
 @pytest.fixture
 def loader(mowse_rig, request):
-    bench = Bench(mowse_rig, [u_boot()], *getattr(request, "param", ()), spec=LineSpec(baud=921600))
+    command, *options = getattr(request, "param", [u_boot])
+    bench = Bench(mowse_rig, [command()], *options, spec=LineSpec(baud=921600))
     bench.until(lambda: b"stop autoboot" in bench.log)
     bench.screen.type(" ")
     bench.until(lambda: bench.log.endswith(b"=> "))
@@ -51,7 +52,7 @@ def test_a_file_is_loaded_and_proven(loader):
     assert run(loader, "true") == (0, "")
 
 
-@pytest.mark.parametrize("loader", [("--boost", "460800")], indirect=True)
+@pytest.mark.parametrize("loader", [(pc_u_boot, "--boost", "460800")], indirect=True)
 def test_a_boosted_load_comes_back_even_if_stopped(loader):
     loader.random_file("image", 300_000)
     assert loader.finish(loader.start("cp", "--timeout", "2", "image", ":"))[0] == 1

@@ -229,6 +229,16 @@ async def test_a_cancelled_boost_comes_back(tmp_path, after):
 
 
 @virtual
+async def test_a_cancellation_does_not_cut_the_way_back_short(tmp_path):
+    async with boosted(tmp_path, "auto", top_baud=460_800) as bench, Model(bench):
+        copying = copy(bench)
+        while not any("bringing U-Boot back" in note for note in bench.notes):
+            await asyncio.sleep(0.01)
+        await stop(copying)
+        assert await run(bench, "echo", "hi") == (0, b"hi\n")
+
+
+@virtual
 async def test_a_reset_under_boost_is_not_typed_at(tmp_path):
     async with boosted(tmp_path, "auto") as bench:
         async with Model(bench):
