@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BOARD_TESTS ?= boards
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint boards demo bench matrix clean
+.PHONY: test lint boards labgrid demo bench matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -20,6 +20,13 @@ boards: $(VENV)/.dev
 	.ci/packages cpio qemu-system-arm qemu-system-x86 u-boot-qemu
 	for image in busybox python python-minimal; do tests/boards/build.sh "$(MOWSE_BOARDS)" $$image || exit; done
 	$(BIN)/pytest -n 2 -m "$(BOARD_TESTS)" --timeout 900 tests/boards
+
+# labgrid's fork of pyserial installs over ours, so it has a venv of its own.
+labgrid:
+	$(PYTHON) -m venv build/labgrid
+	build/labgrid/bin/pip install --quiet --editable '.[test,labgrid]'
+	build/labgrid/bin/python -c 'import labgrid'
+	build/labgrid/bin/pytest tests/plugins/console/test_labgrid.py
 
 demo: $(VENV)/.installed
 	$(BIN)/mowse demo

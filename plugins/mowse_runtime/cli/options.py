@@ -23,6 +23,10 @@ METAVARS = {
     "load": "NAME",
     "command": "CMD",
     "front_end": "NAME",
+    "charset": "NAME",
+    "login": "USER",
+    "password_command": "CMD",
+    "autoboot_key": "KEY",
     "allow": "read,write,run,forward,load",
 }
 
