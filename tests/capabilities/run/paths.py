@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.plugins.bootstrap.boards import USUAL, Board
+from tests.plugins.native import host as native_host
 
 TOOLS = (*USUAL, "printf", "true", "head", "tr", "pwd", "env")
 
@@ -24,6 +25,11 @@ class Way(NamedTuple):
 
 def attached(rig):
     rig.link()
+    return Way(lambda argv: ["mowse", "run", "--", *argv], rig.root("host"))
+
+
+def native(rig):
+    native_host.link(rig)
     return Way(lambda argv: ["mowse", "run", "--", *argv], rig.root("host"))
 
 
@@ -54,4 +60,4 @@ def ssh(rig):
     return Way(lambda argv: [*client, "localhost", f"cd {folder};{shlex.join(argv)};exit"], folder)
 
 
-WAYS = {"ssh": ssh, "attached": attached, "bare": bare}
+WAYS = {"ssh": ssh, "attached": attached, "native": native, "bare": bare}

@@ -1,0 +1,112 @@
+"""The native host as a program, built once with this machine's compiler.
+
+SANITIZE=1 builds it under ASan and UBSan. NATIVE_HOST names one to use as it is.
+"""
+
+import asyncio
+import atexit
+import functools
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+
+import mowse_native
+from mowse import System
+from mowse_runtime import FdPipe
+from mowse_runtime.testing import LineSpec, Pair, Rig
+
+SOURCE = Path(mowse_native.__file__).parent / "host"
+
+
+@functools.cache
+def program():
+    if given := os.environ.get("NATIVE_HOST"):
+        return Path(given).absolute()
+    if not (shutil.which(os.environ.get("CC", "cc")) and os.uname().sysname == "Linux"):
+        pytest.skip("the native host needs Linux and a C compiler")
+    folder = Path(tempfile.mkdtemp(prefix="mowse-native-"))
+    atexit.register(shutil.rmtree, folder)
+    subprocess.run(["make", "-s", "-C", SOURCE, f"O={folder}", "CFLAGS=-O1"], check=True)
+    return folder / "mowse-host"
+
+
+def install(rig):
+    """Returns a `mowse` that is the native host. The rig fails if a sanitizer has complained."""
+    command, reports = rig.folder / "native/mowse", rig.folder / "native/report"
+    command.parent.mkdir()
+    command.write_text(
+        "#!/bin/sh\n"
+        'ulimit -d "$(ulimit -Hd)"\n'  # ASan reserves far more than the tests' cap
+        f"export ASAN_OPTIONS=log_path={reports} UBSAN_OPTIONS=log_path={reports}\n"
+        f'PATH={command.parent}:$PATH exec {shlex.quote(str(program()))} "$@"\n'
+    )
+    command.chmod(0o755)
+
+    @rig.cleanup.callback
+    def check():
+        assert not "".join(path.read_text() for path in command.parent.glob("report.*"))
+
+    return command
+
+
+def link(rig, spec=None, workstation=()):
+    """As `rig.link`, with the native host."""
+    command, line = install(rig), rig.line(spec or LineSpec(baud=0))
+    rig.connect(line.a, *workstation)
+    rig.nodes["host"] = rig.spawn([command, "attach", line.b], "host")
+    rig.status()
+    return line
+
+
+def children_of(pid):
+    """Oldest first."""
+    found = Path(f"/proc/{pid}/task/{pid}/children").read_text()
+    return [int(word) for word in found.split()]
+
+
+class NativePair(Pair):
+    """A workstation in this process, and the native host. It needs real time."""
+
+    def __init__(self, folder, *capabilities, spec=None, profile="auto", options=(), **others):
+        spec = spec or LineSpec(baud=0)
+        self.rig, self.session = Rig(folder), uuid.uuid4().hex
+        self.command, self.ptys = install(self.rig), self.rig.line(spec)
+        self.host_root = self.rig.root("host")
+        self._host_options = ("--session", self.session, "-b", spec.baud or 4_000_000, *options)
+        pipe = FdPipe(os.open(self.ptys.a, os.O_RDWR | os.O_NOCTTY))
+        super().__init__(
+            folder, *capabilities, spec=spec, profile=profile, pipes=(pipe, None), **others
+        )
+
+    def start(self, system):
+        if system is System.WORKSTATION:
+            return super().start(system)
+        argv = [self.command, "attach", self.ptys.b, *self._host_options]
+        self.process = self.rig.spawn(argv, "host")
+        return None
+
+    async def typed(self, command, *words):
+        """Start a command on the host's side."""
+        return await asyncio.create_subprocess_exec(
+            *(self.command, command, "--session", self.session, *words),
+            cwd=self.host_root,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+
+    async def host_pid(self):
+        status = await self.typed("status", "--json")
+        return json.loads((await status.communicate())[0])["pid"]
+
+    async def __aexit__(self, *_):
+        with self.rig:
+            self.process.terminate()
+            await asyncio.to_thread(self.process.wait, 30)
+            await super().__aexit__()
