@@ -200,3 +200,16 @@ def test_a_cut_in_one_direction_is_named():
     sim.workstation.send(1, b"key")
     cut(sim, 30, [sim.workstation])
     assert "the host hears nothing" in sim.workstation.told(Health)[0].text
+
+
+@pytest.mark.parametrize("ber", [0.01, 0.03, 0.1])
+@pytest.mark.parametrize("seven_bit", [False, True])
+def test_a_storm_of_noise_is_not_a_reboot(ber, seven_bit):
+    sim = Sim(calm := LineSpec(seven_bit=seven_bit)).attach()
+    sim.host.send(1, b"what the shell says\r\n" * 20)
+    for spec, seconds in ((LineSpec(ber=ber, framing=True, seven_bit=seven_bit), 40), (calm, 1)):
+        for end in sim.ends:
+            end.wire.change(spec)
+        sim.run(seconds=seconds)
+    sim.transfer(b"still here")
+    assert_one_extended_session(sim)

@@ -30,6 +30,7 @@ REPEATS = 3  # of each cell that is asked for again
 GENTLE = 32  # bytes written at a time when cells are sent again
 SLOW_EVERY, SLOWER = 3, 4  # every third try is so much slower still, for a slow receiver
 MOST_STAGGER = 2.5  # waits vary by this factor, or two ends on one pair would collide for ever
+MANY_HIGH, MOST_HIGH = 20, 80  # of the 128 high cells; fewer failures are avoided one by one
 REPORT = struct.Struct("<BBBB")  # epoch, revision (0: not final), seven-bit, rate
 TIMED_BYTES, UNTIMED = 350, 1
 
@@ -156,7 +157,7 @@ class Judge:
         self.retested = False  # the peer doubts its direction, so ours may have changed too
         self._epoch = -1
         self._inserted = 0  # frames seen that XON or XOFF had spoilt
-        self._revision = self._fruitless = self._rate = 0
+        self._revision = self._fruitless = self._stripped = self._rate = 0
         self._seven_bit = False
         self._unproven = self._unproven_masked = ALL
 
@@ -172,6 +173,7 @@ class Judge:
         if body[0] != self._epoch:
             self.retested = self._epoch >= 0 and body[0] % 2 == 1
             self._epoch, self._revision, self._fruitless = body[0], 0, 0
+            self._stripped = 0
             self._unproven = self._unproven_masked = ALL
             self._rate = UNTIMED if body[2] else self._timed()
         if body[1]:
@@ -208,7 +210,14 @@ class Judge:
         fruitful = len(self._unproven) + len(self._unproven_masked) < before
         self._fruitless = 0 if fruitful else self._fruitless + 1
         last = self._fruitless >= FRUITLESS_ROUNDS
-        self._seven_bit = (high > 80 and low_passes) or (high > 20 and last)
+        # High cells that are merely missing may have collided; stripped ones show the path's doing.
+        self._stripped += sum(
+            CELLS[cell].translate(SEVEN_BITS) in masked
+            for cell in self._unproven
+            if cell >= FIRST_HIGH
+        )
+        plainly = high > MOST_HIGH and low_passes and self._stripped > MANY_HIGH
+        self._seven_bit = plainly or (high > MANY_HIGH and last)
         settled = last or self._failed <= self._never_shown
         if settled and (coding := coding_for(self._seven_bit, self._failed)):
             self.coding, self._revision = coding, 1
