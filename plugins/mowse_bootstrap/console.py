@@ -36,6 +36,7 @@ SIGN_OF_LIFE = re.compile(
     rb"@\d+,\d+,|@\r*\n|<[0-9a-f]+\.[0-9a-f]+\.[0-9a-f]+>|" + re.escape(frames.BUSY)
 )
 """What only our programs print. An echo is no such sign: a boot loader echoes too."""
+TICK_LINE = re.compile(re.escape(frames.TICK) + rb"\r*\n")
 OVERLAP = 40  # bytes searched again, since a sign may come in two reads
 STOPPED = "the far shell has stopped answering"
 WAITING = f"{STOPPED}: the line may be cut, so nothing is typed until it speaks"
@@ -161,7 +162,7 @@ class Console:
         if not data:
             return
         unpadded = data.replace(b"\0", b"")  # a vt100 is sent NULs by the hundred
-        before, tick = self.screen[-OVERLAP:], frames.TICK + b"\r\n"
+        before = self.screen[-OVERLAP:]
         sign = _last_end(SIGN_OF_LIFE, before, unpadded)
         if sign:
             self.proven()
@@ -169,10 +170,10 @@ class Console:
             self._boot_text_seen = True
         self._last_output = self.now()
         self._unread = (self._unread + data)[-MAX_HEARD:]
-        self.heard = (self.heard + unpadded).replace(tick, b"")[-MAX_HEARD:]
+        self.heard = TICK_LINE.sub(b"", self.heard + unpadded)[-MAX_HEARD:]
         self.screen = (self.screen + unpadded)[-MAX_SCREEN:]
         self._sieve.feed(unpadded)
-        self._sieve.remove(tick)
+        self._sieve.remove(TICK_LINE)
 
     def _judge(self) -> None:
         """Decide what the user sees, who has the keys, and whether the far side has gone."""

@@ -107,9 +107,9 @@ class Sieve:
     def feed(self, data: bytes) -> None:
         self._held = (self._held + data).replace(b" \x08_", b"_")  # as ksh93 draws an underscore
 
-    def remove(self, text: bytes) -> None:
+    def remove(self, pattern: re.Pattern[bytes]) -> None:
         """Take out something of ours that may fall anywhere, even inside another of our lines."""
-        self._held = self._held.replace(text, b"")
+        self._held = pattern.sub(b"", self._held)
 
     @property
     def held(self) -> int:

@@ -24,7 +24,7 @@ ERASE = b"\x11\x05\x15"  # resume output, go to the end of the line, erase it
 NUDGE = ERASE + b" \r"  # after an empty line, U-Boot would repeat its last command
 VARIABLES = (b"_mowse", b"_MOWSE", b"_mw")  # no small error turns one into another
 LOOP = b'echo m""owse;while read -r _mw&&[ "$_mw" ];do eval "$_mw";done'
-LOOP_STARTED = b"mowse\r"
+LOOP_STARTED = b"mowse"
 # A terminal multiplexer keeps a screen of its own, and does not pass on a needless reset.
 REDRAW_TEST, REDRAW_TEST_OUTPUT = rb"printf 'mowse\033[0;0m-%d\n' 1", b"mowse\x1b[0;0m-1"
 PIECE, SMALLEST_PIECE = 170, 16  # with what is round it, under 255 characters
@@ -189,7 +189,8 @@ class Typist:
             return False
         if at_prompt:
             console.expect_edited(b"")  # the prompt may have been slow to be drawn
-        await console.type(b"\r")
+        # A killed program may have left the terminal raw, and only a line editor then takes a CR.
+        await console.type(b"\r" if at_prompt else b"\n")
         return True
 
     async def _echo_is_right(self, line: bytes, at_prompt: bool) -> bool:
@@ -235,7 +236,8 @@ class Typist:
         console = self.console
 
         def came(heard: bytes) -> bool:
-            return wanted in heard or _cut_by_others(wanted, heard)
+            ended = wanted + b"\r" in heard or wanted + b"\n" in heard
+            return ended or _cut_by_others(wanted, heard)
 
         def over(heard: bytes) -> bool:
             return came(heard) or console.restarting or bool(_after_first_line(heard).strip())
@@ -276,7 +278,7 @@ class Typist:
         if not (await self._enter(REDRAW_TEST) and await self._answered(b"-1")):
             return False
         if b"mowse-1" in console.heard:
-            await console.type(b"\r")
+            await console.type(b"\n")
             await self.await_prompt()
             raise MowseError(f"the shell cannot be used as it is: {prompts.MULTIPLEXER}")
         return True
@@ -297,7 +299,7 @@ class Typist:
                 line += b'printf "mowse${#%s}m%%s\\n" "${%s#"%s"}"' % (target, target, before)
                 wanted += piece
             console.expect(wanted)
-            if await self._enter(line) and await self._answered(wanted + b"\r"):
+            if await self._enter(line) and await self._answered(wanted):
                 source, target, done, failures = target, source, done + len(piece), 0
                 self._piece = min(PIECE, self._piece + SMALLEST_PIECE)
                 continue

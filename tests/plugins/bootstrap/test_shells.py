@@ -106,6 +106,13 @@ def test_a_multiplexer_on_the_board_is_named_with_the_way_out(mowse_rig, name, s
     assert board.line.sent["ab"] < 1000
 
 
+def test_a_terminal_that_a_killed_program_left_raw(mowse_rig):
+    wrapper = ["/bin/sh", "-c", f'{program("stty")} raw; exec "$@"', "sh"]
+    board = Board(mowse_rig, "busybox", wrapper=wrapper).connect()
+    for _ in range(2):
+        assert board.run("sh", "-c", "echo fine")[:2] == (0, b"fine\n")
+
+
 def test_char_delay_paces_what_is_typed(mowse_rig):
     board = Board(mowse_rig).connect("--char-delay", "20")
     with board.client.start("bare.run", {"argv": ["true"]}):

@@ -38,11 +38,11 @@ class Shell:
         keys = keys.removeprefix(b"\x11\x05")
         if keys[5:]:
             erase, line = keys[: keys[0] == 0x15], keys.removeprefix(b"\x15")
-            keys = erase + self._there.damage(line).translate(None, b"\r\x15")
+            keys = erase + self._there.damage(line).translate(None, b"\r\n\x15")
         for key in keys:
             if key == 0x15:
                 self._line = b""
-            elif key == 0x0D:
+            elif key in b"\r\n":
                 echo += b"\r\n" + self._enter()
             else:
                 self._line += bytes([key])
