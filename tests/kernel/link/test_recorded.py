@@ -1,4 +1,4 @@
-"""Version 1 of the extended link, as recorded from a host. Every later release must read it."""
+"""Each version of the extended link, as recorded from a host. Every later release must read it."""
 
 import hashlib
 import json
@@ -10,9 +10,9 @@ from mowse.link import LinkOptions, make_link
 from tests.support import ROOT
 
 
-@pytest.mark.parametrize("name", ["plain", "rough"])
+@pytest.mark.parametrize("name", ["1-plain", "1-rough", "2-plain"])
 def test_a_recorded_exchange(name):
-    recording = json.loads((ROOT / f"tests/fixtures/link/extended-1-{name}.json").read_text())
+    recording = json.loads((ROOT / f"tests/fixtures/link/extended-{name}.json").read_text())
     link, got = make_link(System.WORKSTATION, LinkOptions()), {}
     for now, data in recording["from_host"]:
         link.receive(bytes.fromhex(data), now)
@@ -22,4 +22,4 @@ def test_a_recorded_exchange(name):
                 got.setdefault(str(channel), hashlib.sha256()).update(payload)
         link.transmit(now)
     assert {channel: it.hexdigest() for channel, it in got.items()} == recording["sha256"]
-    assert (link.meters["bytes_corrected"] > 0) == (name == "rough")
+    assert (link.meters["bytes_corrected"] > 0) == (name == "1-rough")
