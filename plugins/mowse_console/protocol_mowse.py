@@ -7,13 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from serial.serialutil import (
-    PortNotOpenError,
-    SerialBase,
-    SerialException,
-    SerialTimeoutException,
-    to_bytes,
-)
+from serial.serialutil import PortNotOpenError, SerialBase, SerialException, SerialTimeoutException
 
 from mowse import MowseError, ReplyTimeout, Unsupported
 from mowse_runtime import Client, ConsoleBreak, ConsoleRead, ConsoleType
@@ -84,7 +78,7 @@ class Serial(SerialBase):
         self._cancelled = True
 
     def write(self, data: Any) -> int:
-        keys = to_bytes(data)
+        keys = bytes(data)
         for at in range(0, len(keys), KEYS_AT_ONCE):
             part = keys[at : at + KEYS_AT_ONCE].hex()
             self._ask(ConsoleType.operation, keys=part, timeout=self.write_timeout)

@@ -17,7 +17,7 @@ def test_every_boot_is_caught_at_a_clean_prompt(mowse_rig):
     for _ in "12":
         bench.mowse("console", "expect", "stop autoboot", "--timeout", BOOT_TIME)
         assert bench.mowse("console", "wait") == "boot loader\n"
-        assert bench.mowse("console", "read").endswith(" 0 \r\n=> ")
+        assert bench.mowse("console", "read").endswith("\r\n=> ")
         assert bench.mowse("run", "echo", "caught") == "caught\n"
         bench.mowse("console", "type", "reset")
 

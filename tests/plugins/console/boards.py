@@ -23,8 +23,8 @@ class Script(ConsoleScripting):
 
 
 class Board:
-    def __init__(self, pair):
-        self.pair, self.node = pair, pair.start(System.WORKSTATION)
+    def __init__(self, pair, node):
+        self.pair, self.node = pair, node
         self.script, self._uart = Script(self.node), pair.line.b()
 
     async def print(self, *pieces, pause=0.05):
@@ -57,7 +57,7 @@ class Board:
 async def plain_board(folder, settings=""):
     pair = Pair(folder, plugins=PLUGINS, config=f"[plugin.console]\n{settings}")
     try:
-        board = Board(pair)
+        board = Board(pair, pair.start(System.WORKSTATION))
         await asyncio.sleep(0.01)
         yield board
     finally:

@@ -4,9 +4,10 @@ import asyncio
 
 import pytest
 
-from mowse import MowseError, ReplyTimeout
+from mowse import MowseError, ReplyTimeout, System
 from mowse_runtime.system import secrets
-from tests.plugins.console.boards import plain_board
+from mowse_runtime.testing import Pair
+from tests.plugins.console.boards import PLUGINS, Board, plain_board
 
 pytestmark = pytest.mark.virtual_time
 LOGIN, AUTOBOOT = 'login = "root"', "stop_autoboot = true\n"
@@ -174,3 +175,18 @@ async def test_a_boot_that_goes_on_is_reported_and_not_typed_at(tmp_path):
         await board.typed(0.01)
         assert await board.typed(100) == b""
         assert "--autoboot-key" in board.pair.notices[0]
+
+
+async def test_a_reset_under_an_attached_host_is_caught_and_then_logged_in_to(tmp_path):
+    config = f"[plugin.console]\n{AUTOBOOT}{LOGIN}"
+    async with Pair(tmp_path, plugins=PLUGINS, config=config) as pair:
+        await pair.kill(System.HOST)
+        board = Board(pair, pair.workstation)
+        await board.typed()
+        await board.print(BANNER, b"DRAM: 1 GiB\r\n", b"Hit any key to stop autoboot:  1 ")
+        assert set(await board.typed()) == {0x15}
+        await board.print(b"\r\n=> ")
+        assert await board.reached() == "boot loader"
+        await board.print(b"boot\r\nStarting kernel ...\r\n")
+        await board.typed(0.01)
+        await up_to_password(board)
