@@ -78,7 +78,7 @@ def test_status_traces_and_detach_on_classic(mowse_rig):
     assert rig.nodes["host"].wait(30) == 0
     assert rig.status(wait=None)["state"] == "raw"
     packets = [json.loads(it) for it in rig.mowse("trace", "p", "--json").stdout.splitlines()]
-    assert {32, 33, 34, 35, 38} <= {packet["ctl"] for packet in packets if packet["ok"]}
+    assert {32, 34, 35, 38, 126} <= {packet["ctl"] for packet in packets if packet["ok"]}
     assert "cat_add" in rig.mowse("trace", "m", side="host").stdout
     for private in (rig.root() / "p", rig.folder / "workstation.sock"):
         assert stat.S_IMODE(private.stat().st_mode) == 0o600
