@@ -74,21 +74,20 @@ def children_of(pid):
 class NativePair(Pair):
     """A workstation in this process, and the native host. It needs real time."""
 
-    def __init__(self, folder, *capabilities, spec=None, profile="auto", options=(), **others):
+    def __init__(self, folder, *capabilities, spec=None, options=(), before="", **others):
+        """`options` are for `mowse attach`, and `before` is a command that runs it."""
         spec = spec or LineSpec(baud=0)
         self.rig, self.session = Rig(folder), uuid.uuid4().hex
         self.command, self.ptys = install(self.rig), self.rig.line(spec)
-        self.host_root = self.rig.root("host")
+        self.host_root, self._before = self.rig.root("host"), shlex.split(before)
         self._host_options = ("--session", self.session, "-b", spec.baud or 4_000_000, *options)
         pipe = FdPipe(os.open(self.ptys.a, os.O_RDWR | os.O_NOCTTY))
-        super().__init__(
-            folder, *capabilities, spec=spec, profile=profile, pipes=(pipe, None), **others
-        )
+        super().__init__(folder, *capabilities, spec=spec, pipes=(pipe, None), **others)
 
     def start(self, system):
         if system is System.WORKSTATION:
             return super().start(system)
-        argv = [self.command, "attach", self.ptys.b, *self._host_options]
+        argv = [*self._before, self.command, "attach", self.ptys.b, *self._host_options]
         self.process = self.rig.spawn(argv, "host")
         return None
 

@@ -146,9 +146,7 @@ async def test_the_queue_stores_text(joined):
 
 async def test_a_write_that_fails_is_told_and_the_host_lives(joined, tmp_path):
     source = put(tmp_path / "a", noise(300_000))
-    pair = joined()
-    pair.command.write_text(pair.command.read_text().replace("\n", "\nulimit -f 100\n", 1))
-    async with pair:
+    async with joined(before="""sh -c 'ulimit -f 100; exec "$@"' sh""") as pair:
         with pytest.raises(MowseError, match="too large"):
             await cp(pair.workstation, str(source), ":")
         assert not os.listdir(pair.host_root)

@@ -10,12 +10,10 @@ static struct shared {
     uint8_t last_word[MOWSE_LAST_WORD];
 } * shared;
 static struct line *guarded;
-static pid_t host;
+static pid_t host, shell_group;
 static int lifeline = -1; /* a pipe that ends when the watcher does */
 
-static void rescue(void) {
-    line_set_baud(guarded, 0);
-    line_swallow_input(guarded);
+static void give_back(void) {
     line_write_now(guarded, shared->last_word, shared->word_size);
     line_restore(guarded);
 }
@@ -31,8 +29,11 @@ static _Noreturn void watch(void) {
     int status = 0;
     while (waitpid(host, &status, 0) < 0 && errno == EINTR)
         continue;
-    if (!shared->dismissed)
-        rescue();
+    if (!shared->dismissed) {
+        line_set_baud(guarded, 0);
+        line_swallow_input(guarded);
+        give_back();
+    }
     if (WIFSIGNALED(status))
         die(128 + WTERMSIG(status),
             sentence("the host was killed by signal %u", (unsigned)WTERMSIG(status)));
@@ -42,6 +43,7 @@ static _Noreturn void watch(void) {
 void guardian_start(struct line *line) {
     int ends[2];
     guarded = line;
+    shell_group = getpgid(getppid());
     shared = mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (shared == MAP_FAILED || pipe(ends) < 0 || (host = fork()) < 0)
         die(1, sentence("cannot start (%s)", strerror(errno)));
@@ -53,10 +55,17 @@ void guardian_start(struct line *line) {
 
 void guardian_serve(const struct mowse *link) {
     shared->word_size = mowse_last_word(link, shared->last_word);
-    if (ready(lifeline, POLLIN)) {
-        rescue();
-        _exit(1);
-    }
+    if (!ready(lifeline, POLLIN))
+        return;
+    struct mowse_status status;
+    mowse_status(link, &status);
+    line_seal_input(guarded, status.round_trip);
+    line_set_baud(guarded, 0);
+    give_back();
+    /* The shell may have been quicker than the seal. This makes it drop what it has read. */
+    if (shell_group != getpgrp() && shell_group == tcgetpgrp(guarded->input) && shell_group > 1)
+        kill(-shell_group, SIGINT);
+    _exit(1);
 }
 
 void guardian_dismiss(void) { shared->dismissed = true; }

@@ -3,9 +3,11 @@
 #include "posix/waiting.h"
 
 #define WRITE_PATIENCE (2 * SECOND)
-#define QUIET_TIME (600 * MILLISECOND) /* a workstation falls silent half a second after us */
 #define LONGEST_SWALLOW (6 * SECOND)
-enum { LOOK_EVERY_MS = 5, DRAIN_SECONDS = 2, PTY_BAUD = 38400, USUAL_BAUD = 115200 };
+#define LOOK_EVERY (2 * MILLISECOND)
+/* A workstation falls silent half a second after us, or after a few round trips. */
+#define SEAL_TIME SECOND
+enum { QUIET_MS = 600, DRAIN_SECONDS = 2, PTY_BAUD = 38400, USUAL_BAUD = 115200 };
 
 /* clang-format off */
 #define SPEED(baud) {baud, B##baud}
@@ -123,7 +125,7 @@ void line_write_now(const struct line *line, const uint8_t *data, size_t size) {
     for (mowse_time limit = now() + WRITE_PATIENCE; size && now() < limit;) {
         ssize_t written = write(line->output, data, size);
         if (would_wait(written)) {
-            pause_for(LOOK_EVERY_MS * MILLISECOND);
+            pause_for(LOOK_EVERY);
         } else if (written <= 0) {
             return;
         } else {
@@ -133,31 +135,34 @@ void line_write_now(const struct line *line, const uint8_t *data, size_t size) {
     }
 }
 
-/* The user's shell may be awake already. Stopping output holds it at its prompt, before it reads,
- * and the modes that it has set meanwhile are the ones to give back. */
-void line_swallow_input(struct line *line) {
-    if (!line->is_console || !line->is_terminal)
-        return;
-    tcflow(line->input, TCOOFF);
-    mowse_time began = now(), heard = began;
-    struct termios modes;
-    while (now() < heard + QUIET_TIME && now() < began + LONGEST_SWALLOW &&
-           tcgetattr(line->input, &modes) == 0) {
-        if (modes.c_lflag) {
-            tcflag_t speed_and_size = line->saved.c_cflag;
-            line->saved = modes;
-            line->saved.c_cflag = speed_and_size;
-            modes.c_lflag = 0;
-            tcsetattr(line->input, TCSANOW, &modes);
-        }
-        struct pollfd input = {.fd = line->input, .events = POLLIN};
-        if (poll(&input, 1, LOOK_EVERY_MS) > 0) {
-            heard = now();
-            tcflush(line->input, TCIFLUSH);
-        }
+void line_swallow_input(const struct line *line) {
+    struct pollfd input = {.fd = line->input, .events = POLLIN};
+    for (mowse_time limit = now() + LONGEST_SWALLOW; line->is_console && line->is_terminal;) {
+        int heard = poll(&input, 1, QUIET_MS);
+        if (!heard || now() > limit || tcflush(line->input, TCIFLUSH) < 0)
+            return;
+        pause_for(LOOK_EVERY);
     }
-    tcflush(line->input, TCIOFLUSH);
-    tcflow(line->input, TCOON);
+}
+
+/* A reader gets only whole lines, and with no line end there are none. The modes that the shell
+ * sets meanwhile are the ones to give back. */
+void line_seal_input(struct line *line, mowse_time round_trip) {
+    mowse_time limit = now() + (mowse_time)smaller(SEAL_TIME + 4 * round_trip, LONGEST_SWALLOW);
+    for (struct termios modes; line->is_console && now() < limit; pause_for(LOOK_EVERY)) {
+        if (tcgetattr(line->input, &modes) < 0)
+            return;
+        if (modes.c_lflag == ICANON)
+            continue;
+        modes.c_cflag = line->saved.c_cflag;
+        if (modes.c_lflag)
+            line->saved = modes;
+        modes.c_lflag = ICANON;
+        modes.c_iflag = INLCR | IGNCR;
+        memset(modes.c_cc, _POSIX_VDISABLE, sizeof modes.c_cc);
+        tcsetattr(line->input, TCSANOW, &modes);
+        tcflush(line->input, TCIFLUSH);
+    }
 }
 
 void line_restore(const struct line *line) {

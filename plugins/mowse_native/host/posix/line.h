@@ -23,7 +23,9 @@ bool line_set_baud(const struct line *line, uint32_t baud);
 /* Write it all, waiting a moment at most. */
 void line_write_now(const struct line *line, const uint8_t *data, size_t size);
 /* Drop the frames still on their way, which the user's shell would take for commands. */
-void line_swallow_input(struct line *line);
+void line_swallow_input(const struct line *line);
+/* The same, when that shell is awake and reading already. */
+void line_seal_input(struct line *line, mowse_time round_trip);
 void line_restore(const struct line *line);
 
 #endif

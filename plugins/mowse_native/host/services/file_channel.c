@@ -18,6 +18,7 @@ void channel_open(const struct worker *worker, void (*on_leaving)(void)) {
     channel = worker->channel;
     desk = worker->desk;
     leave = on_leaving;
+    input_at = input_size = 0;
 }
 
 static _Noreturn void finish(const char *failure) {

@@ -35,6 +35,8 @@ static void start(const struct setting *setting) {
 static _Noreturn void run_shell(int slave) {
     become_child((int[]){slave, slave, slave});
     setenv("TERM", has_pty && *window.term ? window.term : "dumb", true);
+    if (!has_pty)
+        complain(NO_PTYS ", so the shell has no terminal, and passwords show");
     const char *program = getenv("SHELL");
     if (command || !program || !*program)
         program = default_shell();
@@ -50,7 +52,6 @@ static void start_shell(void) {
     master = open_pty(&slave, window.rows, window.columns);
     has_pty = master >= 0;
     if (!has_pty && socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) == 0) {
-        notify(NO_PTYS ", so the shell has no terminal, and passwords show");
         master = adopt(ends[0]);
         slave = ends[1];
         setsockopt(slave, SOL_SOCKET, SO_SNDBUF, &(int){MOST_READ}, sizeof(int));
