@@ -154,8 +154,11 @@ class Quality:
             stretch.failed_size, stretch.failed_parity = size, frame.parity
         self._notice_change(size, failed)
         if failed or stretch.fixed >= STRETCH_FLIPS or stretch.size >= STRETCH_BYTES:
+            if len(self._history) == STRETCHES:
+                self._bytes -= self._history[0].size
             self._history.append(_Stretch())
-            self._estimate()
+            if failed or self.error_rate:
+                self._estimate()
 
     def _notice_change(self, size: int, failed: bool) -> None:
         history = self._history
