@@ -37,7 +37,7 @@ class Framer:
         self._key, self.coding = key, coding
 
     def encode(self, body: bytes, parity: int = 0) -> bytes:
-        data = (body + zlib.crc32(body, self._key).to_bytes(CHECK, "little")).translate(_SCRAMBLE)
+        data = _translated(body + zlib.crc32(body, self._key).to_bytes(CHECK, "little"), _SCRAMBLE)
         if not parity:
             return self.coding.encode(data) + MARK
         return self.coding.encode(fec.protect(data, parity)) + MARK * closing_marks(parity)
@@ -69,14 +69,21 @@ class Framer:
         return without != segment and self.decode(without, mend=False).body is not None
 
     def _checked(self, scrambled: bytes) -> bytes | None:
-        data = scrambled.translate(_UNSCRAMBLE)
+        data = _translated(scrambled, _UNSCRAMBLE)
         body = data[:-CHECK]
         good = zlib.crc32(body, self._key).to_bytes(CHECK, "little") == data[-CHECK:]
         return body if good and 0 < len(body) <= MAX_BODY else None
 
 
+def _translated(data: bytes, table: bytes) -> bytes:
+    return bytes(bytearray(data).translate(table))  # nearly twice as fast as bytes.translate
+
+
 def _trimmings(segment: bytes) -> Iterator[bytes]:
     """The segment, less what looks like a damaged mark at either end, and then as it is."""
+    if len(segment) > 2 * fec.MAX_PROTECTED:  # with no parity, it has no spare mark
+        yield segment
+        return
     head, tail = _like_mark(segment[:2]), _like_mark(segment[-2:])
     if head and tail:
         yield segment[2:-2]

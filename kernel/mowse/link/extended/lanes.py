@@ -24,6 +24,7 @@ MIN_COMPRESSED = 12  # bytes; less cannot shrink
 ALWAYS_COMPRESSED = 200  # a payload shorter than this may grow a little, to seed the history
 CHEAP_RATE = 100_000  # below this many bytes a second, compressing costs nothing that counts
 LEVELS = ((CHEAP_RATE, 9), (2e6, 6), (30e6, 1))  # the effort that one core keeps up below each rate
+SAMPLE = 2048  # bytes
 MAX_SKIPPED = 32  # payloads sent plain, untried, after others would not shrink
 TELLING_SIZE, MAX_RATIO = 64, 8.0  # smaller payloads, and higher ratios, do not predict the next
 
@@ -63,7 +64,7 @@ class Compressor:
         level = next((level for below, level in LEVELS if rate < below), 0)
         body = payload
         self._skip = max(0, self._skip - 1)
-        if level and self._bits and not self._skip and len(payload) >= MIN_COMPRESSED:
+        if level and self._bits and not self._skip and self._may_shrink(payload):
             if level != self._level:
                 self._deflate, self._level = (
                     zlib.compressobj(level, wbits=-self._bits, memLevel=9),
@@ -81,6 +82,12 @@ class Compressor:
         if len(payload) >= TELLING_SIZE:
             self.ratio += (min(MAX_RATIO, len(payload) / len(body)) - self.ratio) / 2
         return varint.encode(len(body) << 1 | (body is not payload)), body
+
+    def _may_shrink(self, payload: bytes) -> bool:
+        """After a failure on a fast line, a sample must shrink before the whole is tried."""
+        if self._backoff and len(payload) > 2 * SAMPLE:
+            return len(zlib.compress(payload[-SAMPLE:], 1)) < SAMPLE
+        return len(payload) >= MIN_COMPRESSED
 
 
 class OutLane:

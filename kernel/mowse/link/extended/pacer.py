@@ -23,6 +23,7 @@ class _Depth(NamedTuple):
 
 # A key waits behind both. With nobody typing, fewer and larger writes cost less CPU.
 TYPING, UNATTENDED = _Depth(0.004, 0.003), _Depth(0.008, 0.006)
+UNPACED_RATE = 20e6  # above it the CPUs set the pace, and the whole flight takes under 0.1 s
 TYPING_MEMORY = 30.0  # seconds
 LEAST_QUEUE, LEAST_SLICE, MAX_SLICE = 24, 12, 256 << 10  # bytes
 QUEUE_PER_ROUND_TRIP = 0.05  # an error in the rate runs uncorrected for one round trip
@@ -106,6 +107,8 @@ class Pacer:
         depth, jitter = (TYPING, 0.0) if self.typing(now) else (UNATTENDED, self._jitter)
         self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter + self._lateness
         self._queue += QUEUE_PER_ROUND_TRIP * least_round_trip
+        if rate > UNPACED_RATE and depth is UNATTENDED:
+            self._queue += MAX_FLIGHT / rate
         self._slice = max(depth.slice, LEAST_SLICE / rate)
         # A rate measured through a small buffer is the buffer's, not the wire's.
         self.throttle.line_rate = max(self._nominal_rate, rate if self.speed.measured else 0.0)

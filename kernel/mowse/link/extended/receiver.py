@@ -17,7 +17,7 @@ from .quality import Menu, Quality
 ACK_SOON = 0.003  # seconds; lets a reply carry on the same write
 ACK_EVERY, ACK_BYTES = 0.03, 128  # often enough to steer the pacer, at a tenth of the way back
 ACK_EVERY_BUSY, ACK_BYTES_BUSY = 0.15, 512  # rarer when each one cuts a frame of our own
-ACK_AT_ONCE = 64 << 10  # bytes; on a very fast line, timers are too slow
+ACK_AT_ONCE = 256 << 10  # bytes; on a very fast line, timers are too slow
 TELLINGS = 6  # acks that repeat each gap, since acks get lost too
 MAX_RUNS = 12  # keeps an ack short
 LONGEST_RUN = 16383  # fits a varint of two bytes

@@ -25,6 +25,7 @@ SLOW_FRAME, SHORTEST_LIMIT = 1.0, 64  # but take no more than so many seconds, o
 FEC_BUDGET = 2e6  # parity bytes a block, times bytes a second, that Python can keep up with
 SHORT_OF_PARITY = 4  # frames are this much smaller when that budget is not enough
 STALE_SIZE = 4  # a frame this many times the advised size was begun before the noise
+NOT_WORTH_CUTTING = 0.01  # seconds; a frame this brief is finished sooner than encoded again
 WORTH_CUTTING = 16  # bytes saved; a new frame costs nearly as many
 FIRST_ROOM, MAX_ROOM = 8192, 256 << 10  # bytes queued on a lane; the first rate is only a guess
 # A frame with a short header cannot be cut, so it is used only where a key can wait for it.
@@ -172,8 +173,11 @@ class Sender:
                 limit = self._frame_limit(LONG_FRAME if alone else SHORT_FRAME)
                 self._begin(lane, limit, now).alone = alone
             self._continue(allowed)
-        if self._flight_room() <= 0:
-            self._cut()  # bytes may be missing, and only a whole frame puts the count right
+        if self._current and self._flight_room() <= 0:
+            # Bytes may be missing, and only a whole frame puts the count right.
+            if len(self._current.wire) < NOT_WORTH_CUTTING * pacer.rate:
+                self._continue(math.inf)
+            self._cut()
         pacer.holding_back = throttle.burst == math.inf and self.sendable()
 
     def sendable(self) -> bool:
