@@ -22,8 +22,20 @@ def bad_line(rng, seed, base):
         insert=rate(0.6, -3.2, -1.8),
         burst=rate(0.5, -3.5, -2.2),
         burst_length=rng.randint(2, 40),
+        framing=rng.random() < 0.5,
+        longest_burst=rng.choice([0, 50]),
+        longest_drop=rng.choice([1, 1, 8]),
+        packet_loss=rate(0.2, -2, -1.2),
         seed=seed,
     )
+
+
+def hardware(rng, baud):
+    """What a line is for good: plain, a radio, a small buffer or half duplex."""
+    radio = {"buffer": 1024, "drain": 0.04 * baud, "delay": 0.03}
+    small_buffer = {"buffer": 64, "drain": 0.05 * baud, "delay": 0, "tick": 200 / baud}
+    half_duplex = {"half_duplex": True, "delay": 0, "tick": 200 / baud}
+    return rng.choice([{}, {}, {}, radio, small_buffer, half_duplex])
 
 
 def trial(seed):
@@ -36,6 +48,7 @@ def trial(seed):
         "swallow": rng.choice([b"", b"", b"\x11\x13", b"\0"]),
         "tick": 0.02,
     }
+    base |= hardware(random.Random(f"hardware {seed}"), base["baud"])
     sim = Sim(LineSpec(**base, ber=1e-4, seed=seed)).attach()
     sim.workstation.events.clear()  # until it is attached, a terminal shows whatever comes
     sim.grain = rng.choice([0, 100, 200, 200, 200, 400]) * 10 / base["baud"]

@@ -130,6 +130,19 @@ class Sim:
         assert got == data
         return 100 * len(data) * self.workstation.wire.spec.byte_time / (self.now - began)
 
+    def echoes(self, count, rng):
+        """Type keys at a host that echoes them, and return how long each took to come back."""
+        self.host.on_payload = lambda channel, key: channel == 1 and self.host.send(1, key)
+        screen, delays = self.workstation.got.setdefault(1, bytearray()), []
+        for _ in range(count):
+            began = self.now
+            screen.clear()
+            self.workstation.send(1, b"k")
+            assert self.run(lambda: screen)
+            delays.append(self.now - began)
+            self.run(seconds=rng.uniform(0.05, 0.25))
+        return delays
+
     def speed(self, receiver, seconds):
         """The percentage of line rate at which bulk data reaches that end from now on."""
         marks = {}

@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-FAST_GUESS = 1e6  # too high costs one short queue; too low would cost many round trips
+FAST_GUESS = 16e6  # the flight limit keeps too high a guess cheap; too low costs many round trips
 SLOWEST = 3.0  # bytes a second: below any real line
 # A stretch must be long enough that a late clock reading is a small part of it.
 STRETCH_TIME, STRETCH_BYTES = 0.08, 100
@@ -16,7 +16,7 @@ VOTES = 5  # their median ignores two stretches that a stalled CPU has bent
 FULL_USE = 0.85  # of the rate; a stretch sent more slowly says little about the line
 SLOWER, FAR_SLOWER = 1.03, 1.5  # arrival time over sending time; less is only jitter
 FIRST_GAIN, MAX_GAIN = 1.25, 2.0  # each trial that succeeds squares the gain
-REST = 0.5  # seconds between a trial that failed and the next
+REST, LONGEST_REST = 8, 0.5  # after a trial that failed: so many stretches, up to these seconds
 BEST_MEMORY = 15.0  # seconds for which a rate once reached is tried for again
 NEAR_BEST = 0.95
 
@@ -78,7 +78,7 @@ class Speed:
         if self._trial_from is not None and self._start and self._start.position > self._trial_from:
             self._trial_from, self._gain = None, min(MAX_GAIN, self._gain**2)
             if slower:
-                self._gain, self._rest_until = FIRST_GAIN, now + REST
+                self._gain, self._rest_until = FIRST_GAIN, now + min(LONGEST_REST, REST * sending)
                 self._settle(max(self._before_trial, arrived_at))
                 return False
         if self._trial_from is None:
