@@ -162,6 +162,7 @@ class ExtendedCarrier(Carrier):
             self._turns.heard(len(data), good, self._receiver.ends_in_ack, now)
         if self._turns.taking and not took_turns:  # the damage so far was from collisions
             self._receiver.quality.forget(MODEST_SIZE)
+            self._sender.pacer.throttle.release(self._sender.pacer.written)
         self._adopt_codings()
         while self._receiver.lanes[CONTROL].waiting and (payload := self.read(CONTROL)):
             self._obey(payload)
@@ -240,7 +241,7 @@ class ExtendedCarrier(Carrier):
             turns.ends_at = None
         elif turns.taking or turns.ends_at is not None:
             return self._take_turn(now)
-        elif not now < sender.outlet.due < math.inf:
+        elif sender.outlet.due == math.inf:  # nothing may pile up behind a throttle
             if now >= self._receiver.ack_due(sender.bulky):
                 sender.send_ack(self._receiver.ack(now, in_turns=False), now)
             if not self._prober.busy:

@@ -145,7 +145,8 @@ class Ledger:
         position, self._since, self._answered_at = anchor.end + ack.since, ack.since, now
         if position > self._pacer.delivered + PROGRESS:
             self._last_event = now
-        if self._pacer.throttle.is_starving(anchor.end, ack.since):
+        sent, round_trip = self._data_end - anchor.end, self._pacer.round_trip.mean
+        if self._pacer.throttle.is_starving(anchor.end, sent, ack.since, round_trip):
             self._blame_overrun(anchor, now)
         exact = anchor is not known and ack.since < NEAR
         if outstanding and outstanding[0].start - anchor.end < NEAR:

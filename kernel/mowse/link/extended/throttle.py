@@ -16,6 +16,7 @@ FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much
 FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
 STARVED_ROUNDS = 2.5  # a frame takes at most one, so this many hold two that failed
+STARVED_MISSING = 0.08  # more than the doubt about how much is still under way
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
 SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
 WORTH_TRYING = 1.1  # times the burst that works
@@ -58,6 +59,7 @@ class Throttle:
         self._change(min(FIRST_BURST, BACK_OFF * self.burst, estimate), written)
         self._estimated = WORTH_TRYING * self.burst < estimate
         self._next_trial = estimate if self._estimated else BOLD * self.burst
+        self._sound = estimate == math.inf
 
     def release(self, written: int) -> None:
         self._change(math.inf, written)
@@ -106,10 +108,12 @@ class Throttle:
         else:
             self._strikes, self._sound = 1.0, False
 
-    def is_starving(self, start: int, received: int) -> bool:
-        """Whether that many bytes with no good frame are whole frames lost, all at this burst."""
-        fresh = received - max(0, self._judge_from - start)
-        return self.burst < math.inf and fresh > STARVED_ROUNDS * self.round
+    def is_starving(self, start: int, sent: int, received: int, round_trip: float) -> bool:
+        """Whether a stretch with no good frame, and still being sent, shows an overrun already."""
+        if received - max(0, self._judge_from - start) < STARVED_ROUNDS * self.round:
+            return False
+        under_way = round_trip * self.burst / (self.burst / self.line_rate + PAUSE)
+        return self.burst < math.inf and received < (1 - STARVED_MISSING) * (sent - under_way)
 
     def starved(self, end: int, sent: int, received: int, now: float) -> None:
         """The peer heard a stretch to its end, and found no frame in it."""

@@ -80,7 +80,6 @@ class Turns:
         self._clash_since, self._clashed = math.inf, 0
         self._lapses_at = now + self._spell
         self._spell *= SPELL_GROWTH
-        self._pacer.throttle.release(self._pacer.written)  # this explains the losses
 
     def doubt(self) -> None:
         """Something else may explain the clashes, so test the verdict again."""
