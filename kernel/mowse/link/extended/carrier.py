@@ -242,7 +242,9 @@ class ExtendedCarrier(Carrier):
         elif turns.taking or turns.ends_at is not None:
             return self._take_turn(now)
         elif sender.outlet.due == math.inf:  # nothing may pile up behind a throttle
-            if now >= self._receiver.ack_due(sender.bulky):
+            if not self._prober.busy:
+                sender.send_urgent(now)  # someone waits for a reply, and nobody for an ack
+            if now >= self._ack_due():
                 sender.send_ack(self._receiver.ack(now, in_turns=False), now)
             if not self._prober.busy:
                 sender.run(now)
@@ -282,12 +284,15 @@ class ExtendedCarrier(Carrier):
         turns.end(answer_due=turns.ends_at > -math.inf and bool(sender.ledger.outstanding))
         return out
 
+    def _ack_due(self) -> float:
+        return self._receiver.ack_due(self._sender.bulky, self._sender.pacer.speed.rate)
+
     def _frames_due(self) -> float:
         sender, receiver = self._sender, self._receiver
         if (kept_back := sender.outlet.due) < math.inf:
             return kept_back
         if not self._turns.taking:
-            due = receiver.ack_due(sender.bulky)
+            due = self._ack_due()
         elif self._turns.ends_at is None:
             due = -math.inf if receiver.owed else math.inf
         else:

@@ -19,10 +19,11 @@ from .throttle import Throttle
 class _Depth(NamedTuple):
     queue: float  # seconds of bytes to keep waiting, so that the wire never runs dry
     slice: float  # seconds of bytes to add at a time
+    hiccups: float  # seconds of lateness that do not lengthen the queue
 
 
 # A key waits behind both. With nobody typing, fewer and larger writes cost less CPU.
-TYPING, UNATTENDED = _Depth(0.004, 0.003), _Depth(0.008, 0.006)
+TYPING, UNATTENDED = _Depth(0.004, 0.003, 0.01), _Depth(0.008, 0.006, 0.0)
 UNPACED_RATE = 20e6  # above it the CPUs set the pace, and the whole flight takes under 0.1 s
 TYPING_MEMORY = 30.0  # seconds
 LEAST_QUEUE, LEAST_SLICE, MAX_SLICE = 24, 12, 256 << 10  # bytes
@@ -105,7 +106,8 @@ class Pacer:
     def _plan(self, now: float) -> None:
         rate, least_round_trip = self.speed.rate, self.delays.least_round_trip
         depth, jitter = (TYPING, 0.0) if self.typing(now) else (UNATTENDED, self._jitter)
-        self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter + self._lateness
+        self._queue = max(depth.queue, LEAST_QUEUE / rate) + jitter
+        self._queue += max(0.0, self._lateness - depth.hiccups)
         self._queue += QUEUE_PER_ROUND_TRIP * least_round_trip
         if rate > UNPACED_RATE and depth is UNATTENDED:
             self._queue += MAX_FLIGHT / rate

@@ -14,7 +14,7 @@ from .framing import Framer, Received
 from .lanes import InLane
 from .quality import Menu, Quality
 
-ACK_SOON = 0.003  # seconds; lets a reply carry on the same write
+ACK_SOON, ACK_SOON_BYTES = 0.003, 6  # seconds or byte times, in which a reply may get ahead of it
 ACK_EVERY, ACK_BYTES = 0.03, 128  # often enough to steer the pacer, at a tenth of the way back
 ACK_EVERY_BUSY, ACK_BYTES_BUSY = 0.15, 512  # rarer when each one cuts a frame of our own
 ACK_AT_ONCE = 256 << 10  # bytes; on a very fast line, timers are too slow
@@ -47,7 +47,7 @@ class Receiver:
         self._count = self._count_at_newest = self._count_at_ack = 0
         self._runs: list[list[int]] = []  # first, last, and how often told; newest last
         self._arrived = self._acked = self._marked = -math.inf
-        self._prompt_due = math.inf
+        self._prompted = math.inf
         self.owed = False
         self._complaints = 0
         self._ack_ended = 0  # where in the input
@@ -114,7 +114,7 @@ class Receiver:
             self._context.trace(False, Packet(0, segment, ok=False, extended=True))
             self._complaints += 1
             if self._complaints <= MAX_COMPLAINTS:
-                self._prompt_due = min(self._prompt_due, now + ACK_SOON)
+                self._prompted = min(self._prompted, now)
             self.owed |= len(segment) > LONGER_THAN_AN_ACK
             return
         self.heard, self._complaints = now, 0
@@ -142,18 +142,19 @@ class Receiver:
         self.busy_until = now + BUSY_FOR if len(frame.data) > BULK_BYTES else self.busy_until
         self._count_at_newest, self.owed = end, True
         if frame.prompt or ahead > 1:
-            self._prompt_due = min(self._prompt_due, now + ACK_SOON)
+            self._prompted = min(self._prompted, now)
 
-    def ack_due(self, busy: bool) -> float:
+    def ack_due(self, busy: bool, rate: float) -> float:
         """`busy` means that an ack would cut short a frame of our own."""
+        soon = self._prompted + max(ACK_SOON, ACK_SOON_BYTES / rate)
         if not self.owed:
-            return self._prompt_due
+            return soon
         unacked = self._count - self._count_at_ack
         if unacked >= ACK_AT_ONCE:
             return -math.inf
         every, enough = (ACK_EVERY_BUSY, ACK_BYTES_BUSY) if busy else (ACK_EVERY, ACK_BYTES)
         regular = self._acked + every if unacked >= enough else math.inf
-        return min(self._prompt_due, regular, self._arrived + ACK_EVERY_BUSY)
+        return min(soon, regular, self._arrived + ACK_EVERY_BUSY)
 
     def ack(self, now: float, in_turns: bool) -> bytes:
         lengths: list[int] = []
@@ -165,7 +166,7 @@ class Receiver:
             if run[1] - run[0] >= LONGEST_RUN:
                 break
         self._runs = [run for run in self._runs if run[2] < TELLINGS]
-        self.owed, self._prompt_due = False, math.inf
+        self.owed, self._prompted = False, math.inf
         self._acked, self._count_at_ack = now, self._count
         return Ack(
             self._runs[-1][1] if self._runs else 0,

@@ -19,9 +19,12 @@ from .throttle import SHORTEST_ROUND
 
 URGENT_QUEUE_TIME, URGENT_QUEUE_BYTES = 0.1, 100  # a key waits behind a queue longer than both
 LONG_FRAME, SHORT_FRAME = 0.35, 0.05  # seconds of line time: alone, and sharing the line
-# On a slow line those would be mostly header, so frames are sized as if it were this fast,
-SIZING_RATE = 3000
-SLOW_FRAME, SHORTEST_LIMIT = 1.0, 64  # but take no more than so many seconds, or else bytes.
+# On a slow line those would be mostly header, so they are sized as if it had this rate, up to a
+SIZING_RATE = (
+    3000  # limit of so many seconds or bytes, whichever is more: a ping must not fall due.
+)
+SLOW_FRAME_TIME, SLOW_FRAME_BYTES = 1.0, 512
+LEAST_FOREGROUND = 64  # bytes that may wait there however slow the line
 FEC_BUDGET = 2e6  # parity bytes a block, times bytes a second, that Python can keep up with
 SHORT_OF_PARITY = 4  # frames are this much smaller when that budget is not enough
 STALE_SIZE = 4  # a frame this many times the advised size was begun before the noise
@@ -66,7 +69,7 @@ class Sender:
     def room(self, number: int) -> int:
         lane, rate = self.lanes[number], self.pacer.speed.rate
         if number == FOREGROUND:
-            wanted = max(SHORTEST_LIMIT, rate * SHORT_FRAME)
+            wanted = max(LEAST_FOREGROUND, rate * SHORT_FRAME)
         else:
             wanted = max(self._frame_limit(LONG_FRAME), rate * LONG_FRAME, 2 * URGENT)
         wanted = min(wanted, MAX_ROOM, FIRST_ROOM + self.pacer.delivered)
@@ -78,7 +81,8 @@ class Sender:
         rate, (parity, size) = self.pacer.speed.rate, self.advised
         if self.parity < parity:
             size = max(SIZES[0], size // SHORT_OF_PARITY)
-        by_time = max(SHORTEST_LIMIT, rate * seconds, min(SIZING_RATE * seconds, rate * SLOW_FRAME))
+        slow_limit = max(rate * SLOW_FRAME_TIME, SLOW_FRAME_BYTES)
+        by_time = max(rate * seconds, min(SIZING_RATE * seconds, slow_limit))
         return int(min(size, by_time, fec.MAX_PROTECTED if self.parity else math.inf))
 
     def acknowledged(self, ack: Ack, now: float) -> None:
@@ -116,8 +120,7 @@ class Sender:
         """Write what the pacer allows."""
         if now >= self.ledger.poll_due():
             self._poll(now)
-        if self._rota.waiting:
-            self._send_urgent(now)
+        self.send_urgent(now)
         if self._rota.waiting or self._current:
             self._send_paced(now)
 
@@ -136,8 +139,8 @@ class Sender:
         self._begin(self.lanes[CONTROL], 0, now)
         self._continue(math.inf)
 
-    def _send_urgent(self, now: float) -> None:
-        while (lane := self._urgent(now)) is not None:
+    def send_urgent(self, now: float) -> None:
+        while self._rota.waiting and (lane := self._urgent(now)):
             if self._current or len(self._rota.waiting) > 1 or lane.number == FOREGROUND:
                 self.pacer.typed(now)
             self._cut()
