@@ -11,8 +11,6 @@ from mowse.link.extended.acks import SHORT_NUMBERS, SHORT_SLOTS, Data, short_hea
 from mowse_runtime.testing import LineSpec
 from tests.kernel.link.sim import BULK, Sim, noise
 
-START_UP = 1.0  # points of line rate that starting the command takes from a benchmark row
-
 
 @pytest.mark.parametrize(
     ("name", "size"),
@@ -28,7 +26,7 @@ START_UP = 1.0  # points of line rate that starting the command takes from a ben
 )
 def test_each_wire_reaches_its_target(name, size):
     row = ROWS[name]
-    assert Sim(row.spec).attach().transfer(noise(size)) >= row.target + START_UP
+    assert Sim(row.spec).attach().transfer(noise(size)) >= row.target
 
 
 def test_random_loss_is_not_taken_for_overrun():

@@ -12,9 +12,8 @@ from ..carrier import BACKGROUND, FEW_ROUND_TRIPS, FOREGROUND, Carrier, Context,
 from ..packets import Ctl, Encoder
 from ..sifter import Sifter
 from ..signals import Signal, SignalKind
-from ..terms import MOST
+from ..terms import MOST, Feature
 from .acks import Ack
-from .features import NO_FEATURES, Feature
 from .framing import Framer
 from .lanes import CONTROL, STREAM_LANES, Corrupt
 from .quality import MODEST_SIZE
@@ -44,7 +43,7 @@ class ExtendedCarrier(Carrier):
         sifter: Sifter,
         session: int,
         round_trip: float,
-        features: Feature = NO_FEATURES,
+        features: Feature,
     ) -> None:
         self._context, self._encoder, self._session = context, encoder, session
         self._features, short_headers = features, Feature.SHORT_HEADERS in features

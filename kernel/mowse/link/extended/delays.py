@@ -40,7 +40,8 @@ class Delays:
         slack = round_trip - self.least_round_trip - waited
         if peer_busy:
             slack = min(slack, max(0.0, slack - RETURN_QUEUE))
-        self._round_trip = min(self._round_trip, round_trip)
+        unqueued = self.least_round_trip if peer_busy else round_trip - waited
+        self._round_trip = min(self._round_trip, unqueued)
         self._slack = min(self._slack, slack)
         return waited
 

@@ -122,6 +122,7 @@ class Ledger:
         self._meters["timeouts"] += 1
         self._pacer.distrust()
         if self.timeouts > 1:
+            self._pacer.throttle.give_up_trial(self._pacer.written, now)
             self._pacer.was_cut()
 
     def _blame_overrun(self, anchor: _Anchor, now: float) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..carrier import RoundTrip
 from .delays import Delays
 from .speed import Sample, Speed
-from .throttle import Throttle
+from .throttle import PAUSE, Throttle
 
 
 class _Depth(NamedTuple):
@@ -31,8 +31,9 @@ QUEUE_PER_ROUND_TRIP = 0.05  # an error in the rate runs uncorrected for one rou
 MAX_LATENESS, LATENESS_MEMORY = 0.25, 3.0  # seconds of queue added for our own late timers
 MAX_JITTER, JITTER_SAMPLES = 0.03, 16  # the same for a line that delivers unevenly
 MAX_TRIM = 0.05  # the share of time given up to a delay that may not be a queue at all
+LONGEST_TRIM = 1.0  # seconds since the last one that count towards that
 SHARP_FALL = 0.9  # a rate that falls below this share of itself has left a real queue behind
-WATCH_TIME, WATCH_MARGIN = 0.3, 0.002  # seconds that a delay must last, and exceed the plan by
+WATCH_TIME, WATCH_BYTES = 0.3, 2000  # how long a delay must last: several acks, even a busy peer's
 ERRORS_KEPT = 3  # the least of them is believed: lateness may be the receiver's own
 FLIGHT_TIME, FLIGHT_BYTES = 0.3, 512  # what may be unconfirmed beyond two round trips
 FIRST_FLIGHT, MAX_FLIGHT = 2048, 2 << 20
@@ -129,6 +130,11 @@ class Pacer:
             self.finish - self._queue if self.throttle.burst == math.inf else self.throttle.free_at
         )
 
+    @property
+    def busy_until(self) -> float:
+        """A throttle's pauses are too short to count as silence."""
+        return self.finish if self.throttle.burst == math.inf else self.throttle.free_at + PAUSE
+
     def allowance(self, now: float) -> int:
         if now < self.due - TIMER_ROUNDING:
             return 0
@@ -142,9 +148,9 @@ class Pacer:
         return min(MAX_SLICE, round(room * self.speed.rate))
 
     def wrote(self, count: int, now: float) -> None:
-        if self.finish < now:
-            self.finish = self.busy_since = now
-        self.finish += count / self.speed.rate
+        if now > self.busy_until:
+            self.busy_since = now
+        self.finish = max(self.finish, now) + count / self.speed.rate
         self.written += count
         self._writes.append(_Write(self.written, now, self.finish, self._shift, self.speed.rate))
 
@@ -190,7 +196,7 @@ class Pacer:
 
     def _correct(self, error: float, now: float) -> None:
         self._errors.append(error)
-        least, elapsed = min(self._errors), min(now - self._corrected, WATCH_TIME)
+        least, elapsed = min(self._errors), min(now - self._corrected, LONGEST_TRIM)
         self._jitter += (min(MAX_JITTER, error - least) - self._jitter) / JITTER_SAMPLES
         self._lateness *= 1 - elapsed / LATENESS_MEMORY
         self._corrected = now
@@ -219,11 +225,11 @@ class Pacer:
         """Whether every byte for a while has waited longer than was planned."""
         if position <= self._watch_from:
             return False
-        if waited <= max(self._queue + self._slice, expected) + WATCH_MARGIN:
+        if waited <= max(self._queue + self._slice, expected) + self._slice:
             self._drained, self._watch_end, self._least_waited = False, math.inf, math.inf
             return False
         self._least_waited = min(self._least_waited, waited)
-        self._watch_end = min(self._watch_end, now + WATCH_TIME)
+        self._watch_end = min(self._watch_end, now + max(WATCH_TIME, WATCH_BYTES / self.rate))
         return now >= self._watch_end
 
     def _end_lasting_delay(self, position: int, departure: float) -> None:

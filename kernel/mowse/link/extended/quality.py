@@ -22,7 +22,7 @@ LONGEST_SHORT_FRAME = 512  # such a frame cannot be cut, and above this its head
 FINE_SIZES = tuple(size * 3 // 4 for size in SIZES if SIZES[0] < size <= LONGEST_SHORT_FRAME)
 FIRST_SIZE = 256
 PROOF = 6  # a size is advised only after so many times that much has been seen,
-MODEST_SIZE = 1024  # except that up to this, once is enough while nothing has gone wrong
+MODEST_SIZE, CLEAN_PROOF = 1024, 3  # but up to this size, it grows faster while nothing goes wrong
 # History is kept in stretches, each ended by a failed frame, or by so many flips or bytes.
 STRETCHES, STRETCH_FLIPS, STRETCH_BYTES = 64, 12, 5000
 # The line has changed, and its history is dropped, after a run of failures this unlikely,
@@ -193,7 +193,7 @@ class Quality:
     def advice(self) -> int:
         largest = max(FIRST_SIZE, self._bytes / PROOF)
         if not self.error_rate:
-            largest = max(largest, min(MODEST_SIZE, self._bytes))
+            largest = max(largest, min(MODEST_SIZE, FIRST_SIZE + self._bytes / CLEAN_PROOF))
         flips = self._flips + min(self._flips / 2, math.sqrt(self._flips))  # err on the high side
         size = max(size for size in SIZES if size <= min(largest, self._menu.largest))
         rates = self._rounded(flips), self._rounded(self._wrecks)

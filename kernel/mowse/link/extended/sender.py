@@ -34,6 +34,7 @@ FIRST_ROOM, MAX_ROOM = 8192, 256 << 10  # bytes queued on a lane; the first rate
 # A frame with a short header cannot be cut, so it is used only where a key can wait for it.
 UNCUT_TYPING, UNCUT_UNATTENDED = 0.012, 0.06  # seconds
 DEFERENCE = 0.015  # seconds; the host waits this much longer, so the ends do not retry together
+PADDING = (bytes(range(128)),) * 2  # control payloads of no known kind: more than a round
 UNHEARD_POLLS = 3  # with nothing ever acked, so many may mean that even short frames overrun
 
 
@@ -91,6 +92,10 @@ class Sender:
         most = min(self.advised[0], affordable, fec.PARITIES[self._context.peer_terms.parity_level])
         self.parity = max(it for it in fec.PARITIES if it <= most)
         self.ledger.acknowledged(ack, now)
+        if self.pacer.throttle.unchecked and self.ledger.confirmed:
+            self.pacer.throttle.unchecked = False
+            for payload in PADDING:  # an end that only acks would never have data for a trial
+                self.queue(CONTROL, payload)
 
     def recode(self, framer: Framer) -> None:
         self._cut()

@@ -6,6 +6,7 @@ import math
 
 PAUSE = 0.0025  # seconds after each burst: enough for a receiver's interrupt or poll to come round
 FIRST_BURST = 5  # three fit the FIFO of a 16550, should they come together
+CHECK_BURST = 40  # if this passes, acks and keys are no longer held up
 LONGEST_BURST = 1024  # past this the pauses cost under 5%, so nothing is being spared
 # Noise loses some frames and few bytes. An overrun loses nearly every frame, and many bytes.
 FRAMES_LOST, BYTES_MISSING = 0.7, 0.03
@@ -16,7 +17,7 @@ FORGIVEN = 0.25  # then, so while throttled, a good round cancels only this much
 FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
 STARVED_ROUNDS = 2.5  # a frame takes at most one, so this many hold two that failed
-STARVED_MISSING = 0.08  # more than the doubt about how much is still under way
+SURELY_MISSING = 0.08  # more than noise takes from a round, or doubt about what is under way
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
 SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
 WORTH_TRYING = 1.1  # times the burst that works
@@ -35,6 +36,7 @@ class Throttle:
         self._proven = math.inf  # below `burst` during a trial
         self._next_trial, self._estimated = 0.0, False
         self._rest_until = -math.inf
+        self.unchecked = False
         self._strikes = 0.0
         self._sound = False  # the latest round was
         self.ignore_before(0)
@@ -55,14 +57,24 @@ class Throttle:
         self.free_at = now + count / self.line_rate + PAUSE * int(self.burst) / self.burst
 
     def engage(self, written: int, estimate: float = math.inf) -> None:
-        """With no `estimate` of the burst that fits, the first trial is of no throttle at all."""
+        """With no `estimate` of the burst that fits, it is only a suspicion, to be checked."""
         self._change(min(FIRST_BURST, BACK_OFF * self.burst, estimate), written)
-        self._estimated = WORTH_TRYING * self.burst < estimate
-        self._next_trial = estimate if self._estimated else BOLD * self.burst
-        self._sound = estimate == math.inf
+        self.unchecked = self._sound = estimate == math.inf
+        self._estimated = WORTH_TRYING * self.burst < estimate < math.inf
+        if self.unchecked:
+            self._next_trial = CHECK_BURST
+        else:
+            self._next_trial = estimate if self._estimated else BOLD * self.burst
+
+    def give_up_trial(self, written: int, now: float) -> None:
+        """Nothing at all is heard of it."""
+        if self._proven < self.burst:
+            self._change(self._proven, written)
+            self._rest(now)
 
     def release(self, written: int) -> None:
         self._change(math.inf, written)
+        self.unchecked = False
 
     def try_longer(self, written: int, now: float) -> None:
         """Call only with enough data waiting to judge the trial by."""
@@ -93,6 +105,7 @@ class Throttle:
     def judge(self, written: int, now: float) -> None:
         free, on_trial = self.burst == math.inf, self._proven < self.burst
         lost, missing = (FRAMES_LOST, BYTES_MISSING) if free else (TAILS_LOST, TAILS_MISSING)
+        missing = SURELY_MISSING if on_trial else missing
         arrived = self._received / self._sent
         overran = self._lost > lost * self._sent and arrived < 1 - missing
         self.ignore_before(written if overran else self._judge_from)
@@ -113,11 +126,12 @@ class Throttle:
         if received - max(0, self._judge_from - start) < STARVED_ROUNDS * self.round:
             return False
         under_way = round_trip * self.burst / (self.burst / self.line_rate + PAUSE)
-        return self.burst < math.inf and received < (1 - STARVED_MISSING) * (sent - under_way)
+        return self.burst < math.inf and received < (1 - SURELY_MISSING) * (sent - under_way)
 
     def starved(self, end: int, sent: int, received: int, now: float) -> None:
         """The peer heard a stretch to its end, and found no frame in it."""
-        if end > self._judge_from and sent >= self.round and received < (1 - BYTES_MISSING) * sent:
+        missing = SURELY_MISSING if self._proven < self.burst else BYTES_MISSING
+        if end > self._judge_from and sent >= self.round and received < (1 - missing) * sent:
             self._shorten(received / sent, end, now)
 
     def _shorten(self, arrived: float, written: int, now: float) -> None:

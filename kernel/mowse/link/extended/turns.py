@@ -57,13 +57,13 @@ class Turns:
         """Whether what arrives now was on the wire together with bytes of ours."""
         pacer = self._pacer
         overlap = pacer.delays.least_round_trip + ACK_BYTES / pacer.rate
-        return pacer.busy_since + overlap < now < pacer.finish
+        return pacer.busy_since + overlap < now < pacer.busy_until
 
     def _watch(self, count: int, good: bool, now: float) -> None:
         pacer, talking = self._pacer, self._talking(now)
         if good:
             self._clash_since, self._clashed = math.inf, 0
-            self._proofs += talking
+            self._proofs += talking and pacer.throttle.burst == math.inf  # an ack fits in a pause
         elif talking and self._proofs < PROOFS and pacer.delays.least_round_trip < FARTHEST:
             self._clash_since = max(min(self._clash_since, now), pacer.busy_since)
             self._clashed += count
