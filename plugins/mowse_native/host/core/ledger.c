@@ -6,10 +6,11 @@ enum {
     PROGRESS = 64,      /* bytes between acks that show a queue still moving; pings make fewer */
     BACK_OFF = 150,     /* per cent */
 };
-#define POLL_MARGIN (50 * MS)  /* for the peer's timers */
-#define LONGEST_WAIT SECOND    /* so a line that comes back is soon noticed */
-#define ACK_SPACING (150 * MS) /* an ack this near the end of our data shows that no cut took it   \
-                                */
+#define POLL_MARGIN (50 * MS) /* for the peer's timers */
+#define LONGEST_WAIT SECOND   /* so a line that comes back is soon noticed */
+#define ACK_SPACING                                                                                \
+    (150 * MS) /* an ack this near the end of our data shows that no cut took it                   \
+                */
 
 void ledger_init(struct ledger *ledger, struct pacer *pacer, struct out_lane *lanes,
                  struct mowse_status *meters) {
@@ -93,10 +94,14 @@ mowse_time ledger_poll_due(const struct ledger *ledger) {
     return greater(ledger->last_event, ledger->left_at) + wait;
 }
 
+static void blame_overrun(struct ledger *ledger, mowse_time now) {
+    throttle_starved(&ledger->pacer->throttle, ledger->data_end,
+                     ledger->data_end - ledger->anchor.end, ledger->since, now);
+}
+
 void ledger_timed_out(struct ledger *ledger, mowse_time now) {
     if (ledger->anchor.number && ledger->answered_at >= ledger->left_at - ACK_SPACING)
-        throttle_starved(&ledger->pacer->throttle, ledger->data_end,
-                         ledger->data_end - ledger->anchor.end, ledger->since, now);
+        blame_overrun(ledger, now);
     ledger->timeouts++, ledger->setbacks++, ledger->meters->timeouts++;
     pacer_distrust(ledger->pacer);
     if (ledger->timeouts > 1)
@@ -153,6 +158,8 @@ void ledger_acknowledged(struct ledger *ledger, const struct ack *ack, mowse_tim
     ledger->since = ack->since, ledger->answered_at = now;
     if (position > ledger->pacer->delivered + PROGRESS)
         ledger->last_event = now;
+    if (throttle_is_starving(&ledger->pacer->throttle, ledger->anchor.end, ack->since))
+        blame_overrun(ledger, now);
     bool exact =
         (newest != known && ack->since < NEAR) ||
         (ledger->outstanding && next->start - ledger->anchor.end < NEAR && position <= next->end);

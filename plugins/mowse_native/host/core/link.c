@@ -5,8 +5,8 @@
 enum { VERSION = 2, EXTENDED = 2, OFFER_HEAD = 3, ANSWER_HEAD = 2 };
 #define OFFER_GAP (500 * MS) /* it grows, as a plain terminal shows each one */
 #define LONGEST_OFFER_GAP (2 * SECOND)
-#define LONGEST_ROUND_TRIP (1260 * MS) /* of a handshake; noise or a late start make it longer */
-#define QUARTER (SECOND / 4)           /* a ping gives its times in these */
+#define LONGEST_SIGNAL_TIME (2 * SECOND) /* as at 110 baud */
+#define QUARTER (SECOND / 4)             /* a ping gives its times in these */
 #define PING_INTERVAL (6 * QUARTER)
 #define HEARTBEAT QUARTER               /* a workstation falls silent after two */
 #define STALLED_HEARTBEAT (2 * QUARTER) /* slower, since it may go on for days */
@@ -15,7 +15,7 @@ enum { VERSION = 2, EXTENDED = 2, OFFER_HEAD = 3, ANSWER_HEAD = 2 };
 #define DESERTED_AFTER (2 * SECOND) /* or more on a slow line: eight pings unanswered */
 #define FLUSH_LIMIT (3 * SECOND)    /* by which queued data may delay a detach */
 enum {
-    TIMED_OFFERS = 4,          /* after so many, an answer is to a late one */
+
     EXCHANGE_BYTES = 120,      /* two offers and an answer */
     HEARTBEAT_BYTES = 150,     /* of line time, so that pings take at most a sixth of a slow line */
     HEARTBEAT_ROUND_TRIPS = 4, /* the same, for a line that is slower than it is said to be */
@@ -94,8 +94,8 @@ static void offer(struct link *link) {
               true);
         return;
     }
-    if (link->garbled || !link->tries || link->tries >= TIMED_OFFERS)
-        link->offered = link->now;
+    if (link->garbled || link->tries != 1) /* else the line may just be long, as by satellite */
+        link->offered = link->now, link->replied = NEVER;
     link->tries++;
     mowse_time gap = link->garbled ? OFFER_GAP : lesser(LONGEST_OFFER_GAP, OFFER_GAP * link->tries);
     link->due = lesser(give_up, link->now + greater(gap, wire_time(link, EXCHANGE_BYTES)));
@@ -119,7 +119,9 @@ static void answered(struct link *link, const uint8_t *body, size_t size) {
         leave(link, "the native host speaks only the extended link: drop --profile classic", true);
         return;
     }
-    link->round_trip = lesser(link->now - link->offered, LONGEST_ROUND_TRIP);
+    /* The handshake is timed by its bytes, good or not, so that noise cannot stretch the result. */
+    mowse_time reading = lesser(link->now - link->signal_began, LONGEST_SIGNAL_TIME);
+    link->round_trip = greater(link->replied - link->offered, reading) + reading;
     carrier_init(&link->carrier, &link->context, link->round_trip);
     enter(link, ATTACHED);
     link->began = true, link->recovered = link->now;
@@ -248,9 +250,12 @@ static void on_signal(struct link *link, const struct signal *signal) {
 
 void link_receive(struct link *link, const uint8_t *data, size_t size, mowse_time now) {
     link->now = now, link->context.meters.bytes_received += size;
+    link->replied = lesser(link->replied, now);
     for (size_t at = 0; at < size && link->phase != IDLE;) {
         struct signal signal;
         size_t taken = scan(&link->scanner, data + at, size - at, &signal);
+        if (link->scanner.begun)
+            link->signal_began = now, link->scanner.begun = false;
         if (link_in_session(link) && carrier_receive(&link->carrier, data + at, taken, now))
             hear(link);
         at += taken;

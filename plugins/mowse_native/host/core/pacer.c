@@ -6,6 +6,7 @@
 #define TYPING_SLICE (3 * MS)
 #define UNATTENDED_QUEUE (8 * MS)
 #define UNATTENDED_SLICE (6 * MS)
+#define UNPACED_RATE (20000000 * BYTES_A_SECOND) /* above it, the CPUs set the pace */
 #define TYPING_MEMORY (30 * SECOND)
 #define MAX_LATENESS (250 * MS) /* of queue added for our own late timers */
 #define LATENESS_MEMORY (3 * SECOND)
@@ -33,6 +34,8 @@ static void plan(struct pacer *pacer, mowse_time now) {
     pacer->queue = greater(typing ? TYPING_QUEUE : UNATTENDED_QUEUE, time_for(LEAST_QUEUE, rate)) +
                    (typing ? 0 : pacer->jitter) + pacer->lateness +
                    percent(round_trip, QUEUE_PER_ROUND_TRIP);
+    if (rate > UNPACED_RATE && !typing)
+        pacer->queue += time_for(MAX_FLIGHT, rate);
     pacer->slice = greater(typing ? TYPING_SLICE : UNATTENDED_SLICE, time_for(LEAST_SLICE, rate));
     /* A rate measured through a small buffer is the buffer's, not the wire's. */
     pacer->throttle.line_rate = greater(pacer->nominal, pacer->speed.measured ? rate : 0);
@@ -91,7 +94,9 @@ void pacer_begin_turn(struct pacer *pacer, mowse_time now) {
                       &(struct sample){pacer->written, now, now + pacer->delays.base});
 }
 
-mowse_time pacer_due(const struct pacer *pacer) { return pacer->finish - pacer->queue; }
+mowse_time pacer_due(const struct pacer *pacer) {
+    return throttled(&pacer->throttle) ? pacer->throttle.free_at : pacer->finish - pacer->queue;
+}
 
 int64_t pacer_allowance(struct pacer *pacer, mowse_time now) {
     if (now < pacer_due(pacer))

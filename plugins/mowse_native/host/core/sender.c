@@ -10,6 +10,7 @@
 /* A frame with a short header cannot be cut, so it is used only where a key can wait for it. */
 #define UNCUT_TYPING (12 * MS)
 #define UNCUT_UNATTENDED (60 * MS)
+#define NOT_WORTH_CUTTING (10 * MS)  /* a frame this brief is finished sooner than encoded again */
 #define URGENT_QUEUE_TIME (100 * MS) /* a key waits behind a queue longer than this, */
 enum {
     URGENT_QUEUE_BYTES = 100, /* plus so many bytes */
@@ -290,8 +291,7 @@ static void send_paced(struct sender *sender, mowse_time now) {
     if (frame && ((sender->alone && rota_waiting(rota, frame->lane, 0)) ||
                   frame->piece.size > (int64_t)STALE_SIZE * sender->advised.size))
         cut(sender);
-    if (now < throttle->free_at)
-        return;
+
     if (throttled(throttle) && rota_waiting(rota, NO_LANE, throttle_round(throttle)))
         throttle_try_longer(throttle, pacer->written, now);
     int64_t stop = pacer->written + pacer_allowance(pacer, now);
@@ -305,8 +305,12 @@ static void send_paced(struct sender *sender, mowse_time now) {
         }
         continue_frame(sender, allowed);
     }
-    if (flight_room(sender) <= 0)
-        cut(sender); /* bytes may be missing, and only a whole frame puts the count right */
+    /* Bytes may be missing, and only a whole frame puts the count right. */
+    if (sender->current && flight_room(sender) <= 0) {
+        if (pacer_time_for(pacer, sender->current->piece.size) < NOT_WORTH_CUTTING)
+            continue_frame(sender, UNLIMITED);
+        cut(sender);
+    }
     pacer->holding_back = !throttled(throttle) && sender_has_work(sender);
 }
 
@@ -322,5 +326,5 @@ mowse_time sender_deadline(const struct sender *sender) {
     mowse_time due = ledger_poll_due(&sender->ledger);
     if (!sender_has_work(sender))
         return due;
-    return lesser(due, greater(pacer_due(&sender->pacer), sender->pacer.throttle.free_at));
+    return lesser(due, pacer_due(&sender->pacer));
 }

@@ -45,7 +45,7 @@ size_t scan(struct scanner *scanner, const uint8_t *data, size_t size, struct si
             if (scanner->inside && (byte == '\r' || byte == '\n'))
                 decode(scanner->digits, scanner->size, found);
             scanner->inside = scanner->last == START_FIRST && byte == START_SECOND;
-            scanner->size = 0;
+            scanner->begun |= scanner->inside, scanner->size = 0;
         }
         scanner->last = byte;
     }

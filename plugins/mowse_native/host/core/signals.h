@@ -31,6 +31,7 @@ struct signal {
 struct scanner {
     uint8_t last; /* of the bytes that count */
     bool inside;
+    bool begun; /* a signal has, since the caller last cleared this */
     size_t size;
     uint8_t digits[MAX_DIGITS];
 };

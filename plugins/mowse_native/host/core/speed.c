@@ -1,14 +1,14 @@
 #include "speed.h"
 
-/* Too high costs one short queue; too low would cost many round trips. */
-#define FAST_GUESS (1000000 * BYTES_A_SECOND)
-#define FASTEST_TRIAL (1000 * FAST_GUESS)
+/* The flight limit keeps too high a guess cheap; too low would cost many round trips. */
+#define FAST_GUESS (16000000 * BYTES_A_SECOND)
+#define FASTEST_TRIAL (100 * FAST_GUESS)
 /* A stretch must be long enough that a late clock reading is a small part of it. */
-enum { STRETCH_BYTES = 100, FAST_STRETCH_BYTES = 16384 };
+enum { STRETCH_BYTES = 100, FAST_STRETCH_BYTES = 16384, REST_STRETCHES = 8 };
 #define STRETCH_TIME (80 * MS)
 #define FAST_STRETCH_TIME (3 * MS)
 #define SPARSE_STRETCH_TIME (2 * SECOND)
-#define REST (500 * MS)           /* between a trial that failed and the next */
+#define LONGEST_REST (500 * MS)   /* after a trial that failed, or else REST_STRETCHES */
 #define BEST_MEMORY (15 * SECOND) /* a rate once reached is tried for again for this long */
 /* Per cent. */
 enum {
@@ -82,7 +82,8 @@ static bool judge(struct speed *speed, int64_t count, mowse_time sending, mowse_
         speed->on_trial = false;
         speed->gain = (int)lesser(MAX_GAIN, percent(speed->gain, speed->gain));
         if (slower) {
-            speed->gain = FIRST_GAIN, speed->rest_until = now + REST;
+            speed->gain = FIRST_GAIN;
+            speed->rest_until = now + lesser(LONGEST_REST, REST_STRETCHES * sending);
             settle(speed, greater(speed->before_trial, arrived_at));
             return false;
         }

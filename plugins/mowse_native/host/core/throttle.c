@@ -1,9 +1,11 @@
 #include "throttle.h"
 
 #define BYTE INT64_C(100)
-#define LONGEST_BURST (1024 * BYTE) /* past this the pauses cost so little that nothing is spared  \
-                                     */
-#define REST (1700 * MS)            /* between a trial that failed and the next */
+#define LONGEST_BURST                                                                              \
+    (1024 * BYTE)               /* past this the pauses cost so little that nothing is spared      \
+                                 */
+#define SMALL_BURST (16 * BYTE) /* a round of shorter ones says little of how a buffer drains */
+#define REST (1700 * MS)        /* between a trial that failed and the next */
 enum {
     FREE_ROUND = 1024,
     BURSTS_IN_A_ROUND = 3,
@@ -22,6 +24,7 @@ enum {
     /* But a burst that is a little too long loses only a few bytes, from its last frames. */
     TAILS_LOST = 20,
     TAILS_MISSING = 1,
+    STARVED = 250,      /* of a round; a frame takes at most one, so this holds two that failed */
     HEADROOM = 92,      /* the share to send of what an overrun receiver was seen to take */
     WORTH_TRYING = 110, /* of the burst that works */
 };
@@ -98,7 +101,9 @@ static int64_t fitting_burst(const struct throttle *throttle, int64_t sent, int6
 
 static void shorten(struct throttle *throttle, int64_t estimate, int64_t written, mowse_time now) {
     if (throttle->proven < throttle->burst) {
-        if (throttled(throttle) && CAUTIOUS * throttle->proven < throttle->burst)
+        if (throttle->burst < SMALL_BURST)
+            estimate = 0;
+        else if (throttled(throttle) && CAUTIOUS * throttle->proven < throttle->burst)
             estimate = greater(estimate, square_root(throttle->proven * throttle->burst));
         change(throttle, throttle->proven, written);
         throttle->next_trial = estimate, throttle->estimated = true;
@@ -137,6 +142,11 @@ void throttle_judge(struct throttle *throttle, int64_t written, mowse_time now) 
     } else {
         throttle->strikes = STRIKE, throttle->sound = false;
     }
+}
+
+bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t received) {
+    int64_t fresh = received - greater(0, throttle->judge_from - start);
+    return throttled(throttle) && fresh > percent(throttle_round(throttle), STARVED);
 }
 
 void throttle_starved(struct throttle *throttle, int64_t end, int64_t sent, int64_t received,

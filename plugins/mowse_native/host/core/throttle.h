@@ -37,6 +37,8 @@ void throttle_ignore_before(struct throttle *throttle, int64_t position);
 bool throttle_account(struct throttle *throttle, int64_t start, int64_t sent, int64_t received,
                       int64_t lost);
 void throttle_judge(struct throttle *throttle, int64_t written, mowse_time now);
+/* Whether that many bytes with no good frame are whole frames lost, all at this burst. */
+bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t received);
 /* The peer heard a stretch to its end, and found no frame in it. */
 void throttle_starved(struct throttle *throttle, int64_t end, int64_t sent, int64_t received,
                       mowse_time now);
