@@ -24,10 +24,10 @@ $(O)/%.o: %.c $(HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(REQUIRED) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
-# The protocol core alone, which the tests drive in virtual time.
+# The protocol core, which the tests drive in virtual time, with any EXTRA sources of theirs.
 $(O)/libmowse.so: $(CORE) $(HEADERS)
 	@mkdir -p $(@D)
-	$(CC) $(REQUIRED) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -shared -fPIC -o $@ $(CORE)
+	$(CC) $(REQUIRED) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -shared -fPIC -o $@ $(CORE) $(EXTRA)
 
 install: $(O)/mowse-host
 	install -D $< $(DESTDIR)$(PREFIX)/bin/mowse-host

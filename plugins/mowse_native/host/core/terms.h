@@ -11,7 +11,7 @@ enum {
     STREAM_WINDOW = 256 << 10,
     MAX_FRAME_DATA = 32768,
     MAX_PAYLOAD = 32768,
-    FIRST_CREDIT = 4096,
+    FIRST_CREDIT = 8192, /* fills a line of 115200 baud for a satellite's round trip */
 };
 
 enum { SHORT_HEADERS = 1, TURNS = 2, AVOID_CTRL_A = 4 };

@@ -17,6 +17,7 @@ import pytest
 import mowse_native
 
 SOURCE = Path(mowse_native.__file__).parent / "host"
+FUZZ = Path(__file__).parent / "fuzz"
 NEVER = (2**63 - 1) // 4
 Kind = enum.IntEnum(
     "Kind", "ATTACHED DETACHED HEALTH KEYS CONTROL BREAK MESSAGE ANSWER OPENED SPEED", start=0
@@ -80,7 +81,8 @@ def load():
     with tempfile.TemporaryDirectory() as folder:
         built = f"{folder}/libmowse.so"
         plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
-        subprocess.run(["make", "-sC", SOURCE, f"O={folder}", built], check=True, env=plain)
+        settings = [f"O={folder}", "CFLAGS=-Og", f"EXTRA={' '.join(map(str, FUZZ.glob('*.c')))}"]
+        subprocess.run(["make", "-sC", SOURCE, *settings, built], check=True, env=plain)
         library = c.CDLL(built)
     for kind, names in RESULTS.items():
         for name in names.split():
