@@ -25,6 +25,7 @@ void carrier_init(struct carrier *carrier, struct context *context, mowse_time r
     prober_init(&carrier->prober, &context->outbox, forbidden, carrier->sender.pacer.nominal,
                 round_trip);
     judge_init(&carrier->judge, &context->outbox, &carrier->receiver.framer.coding);
+    carrier->judge.without_ctrl_a = has_bit(forbidden, CTRL_A);
 }
 
 /* Input */

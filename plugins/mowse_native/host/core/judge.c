@@ -1,13 +1,13 @@
 #include "survey.h"
 
 enum {
-    ROUNDS = 3,
-    LEAST_TIMED = 50,   /* bytes; fewer, or a shorter time, say nothing of the rate */
-    LEAST_TIME = 2000,  /* microseconds */
-    HALF_A_STEP = 103,  /* per cent, between two rates that a report can give */
-    MOST_HIGH = 80,     /* so many high bytes lost show a 7-bit path at once, */
-    SEVERAL_HIGH = 20,  /* and so many after the last round */
-    INSERTED_PROOF = 2, /* one frame could be chance */
+    FRUITLESS_ROUNDS = 2, /* in a row, before what is still unproven is blamed on the path */
+    LEAST_TIMED = 50,     /* bytes; fewer, or a shorter time, say nothing of the rate */
+    LEAST_TIME = 2000,    /* microseconds */
+    HALF_A_STEP = 103,    /* per cent, between two rates that a report can give */
+    MOST_HIGH = 80,       /* so many high bytes lost show a 7-bit path at once, */
+    SEVERAL_HIGH = 20,    /* and so many after the last round */
+    INSERTED_PROOF = 2,   /* one frame could be chance */
 };
 
 void judge_init(struct judge *judge, struct outbox *outbox, struct coding *coding) {
@@ -72,6 +72,8 @@ static size_t failed_cells(const struct judge *judge, uint8_t failed[CELL_SET]) 
         set_bit(failed, XON_CELL);
         set_bit(failed, XOFF_CELL);
     }
+    if (judge->without_ctrl_a)
+        set_bit(failed, CTRL_A);
     while (size && !failed[size - 1])
         size--;
     return size;
@@ -79,14 +81,17 @@ static size_t failed_cells(const struct judge *judge, uint8_t failed[CELL_SET]) 
 
 static void examine(struct judge *judge) {
     uint8_t failed[CELL_SET];
-    prove(judge, judge->unproven, 0, FIRST_HIGH, 0xff);
+    unsigned low = prove(judge, judge->unproven, 0, FIRST_HIGH, 0xff);
     unsigned high = prove(judge, judge->unproven, FIRST_HIGH, CELLS, 0xff);
-    bool low_passes = prove(judge, judge->unproven_masked, 0, FIRST_HIGH, 0x7f) < FIRST_HIGH / 2;
-    bool last = ++judge->rounds >= ROUNDS;
-    judge->size = 0;
-    judge->seven_bit = (high > MOST_HIGH && low_passes) || (high > SEVERAL_HIGH && last);
-    if ((!failed_cells(judge, failed) || last) &&
-        coding_for(judge->coding, judge->seven_bit, failed))
+    unsigned masked = prove(judge, judge->unproven_masked, 0, FIRST_HIGH, 0x7f);
+    judge->fruitless = low + high + masked < judge->left ? 0 : judge->fruitless + 1;
+    judge->left = low + high + masked, judge->size = 0;
+    bool last = judge->fruitless >= FRUITLESS_ROUNDS;
+    judge->seven_bit =
+        (high > MOST_HIGH && masked < FIRST_HIGH / 2) || (high > SEVERAL_HIGH && last);
+    size_t size = failed_cells(judge, failed);
+    bool proven = !size || (judge->without_ctrl_a && size == 1 && failed[0] == 1 << CTRL_A);
+    if ((proven || last) && coding_for(judge->coding, judge->seven_bit, failed))
         judge->decided = true, judge->revision = 1;
 }
 
@@ -95,7 +100,8 @@ void judge_probed(struct judge *judge, const uint8_t *body, size_t size) {
         return;
     if (body[PROBED_EPOCH] != judge->epoch) {
         judge->retested = judge->epoch >= 0 && body[PROBED_EPOCH] % 2;
-        judge->epoch = body[PROBED_EPOCH], judge->revision = 0, judge->rounds = 0;
+        judge->epoch = body[PROBED_EPOCH], judge->revision = 0, judge->fruitless = 0;
+        judge->left = CELLS + FIRST_HIGH;
         all_cells(judge->unproven);
         for (unsigned cell = 0; cell < FIRST_HIGH; cell++)
             set_bit(judge->unproven_masked, cell);

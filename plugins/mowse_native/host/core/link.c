@@ -3,8 +3,8 @@
 #include "lib/crc32.h"
 
 enum { VERSION = 2, EXTENDED = 2, OFFER_HEAD = 3, ANSWER_HEAD = 2 };
-#define OFFER_GAP (500 * MS) /* it grows, as a plain terminal shows each one */
-#define LONGEST_OFFER_GAP (2 * SECOND)
+#define OFFER_GAP SECOND /* longer than a round trip by satellite, so that one is timed truly */
+#define GARBLED_GAP (500 * MS)           /* after an offer has drawn nonsense */
 #define LONGEST_SIGNAL_TIME (2 * SECOND) /* as at 110 baud */
 #define QUARTER (SECOND / 4)             /* a ping gives its times in these */
 #define PING_INTERVAL (6 * QUARTER)
@@ -20,9 +20,10 @@ enum {
     HEARTBEAT_BYTES = 150,     /* of line time, so that pings take at most a sixth of a slow line */
     HEARTBEAT_ROUND_TRIPS = 4, /* the same, for a line that is slower than it is said to be */
     BUSY_HEARTBEATS = 20,      /* a ping among frames tells a second workstation what they are */
-    PING_SAMPLES = 4,          /* an answer to an earlier ping must not count for much */
-    STALL_PERCENT = 350,       /* of the interval: three pings lost, and time for the last answer */
-    STUCK_STALLS = 4,          /* data that waits this many times as long is worth a warning */
+    UNANSWERED_HASTE = 2, /* pings come so much oftener after a lost one, lest noise stall us */
+    PING_SAMPLES = 4,     /* an answer to an earlier ping must not count for much */
+    STALL_PERCENT = 350,  /* of the interval: three pings lost, and time for the last answer */
+    STUCK_STALLS = 4,     /* data that waits this many times as long is worth a warning */
     GOODBYES = 4,
     SURVEY_BYTES = 3000, /* every round of a path test */
     STRAY_BYTES = 16,    /* plugging a cable in can make this many */
@@ -77,10 +78,15 @@ void link_start(struct link *link, mowse_time now) {
     little_put(seed, context->options.seed, sizeof seed);
     context->outbox.session = crc32_add(context->outbox.session, seed, sizeof seed);
     context->outbox.size = 0, context->output.size = context->output.given;
-    link->now = now, link->began = link->stalled = link->stuck = link->garbled = false;
+    link->now = now, link->began = link->stalled = link->stuck = false;
+    link->offered = LONG_AGO, link->quickest_reply = NEVER;
     rescue_init(&link->rescue);
     enter(link, OFFERING);
     hear(link);
+}
+
+static mowse_time offer_gap(const struct link *link) {
+    return greater(OFFER_GAP, wire_time(link, EXCHANGE_BYTES));
 }
 
 static void offer(struct link *link) {
@@ -94,12 +100,8 @@ static void offer(struct link *link) {
               true);
         return;
     }
-    if (link->garbled || link->tries != 1) /* else the line may just be long, as by satellite */
-        link->offered = link->now, link->replied = NEVER;
-    link->tries++;
-    mowse_time gap = link->garbled ? OFFER_GAP : lesser(LONGEST_OFFER_GAP, OFFER_GAP * link->tries);
-    link->due = lesser(give_up, link->now + greater(gap, wire_time(link, EXCHANGE_BYTES)));
-    link->garbled = false;
+    link->offered = link->now, link->tries++;
+    link->due = lesser(give_up, link->now + offer_gap(link));
     uint8_t body[MAX_SIGNAL_BODY] = {VERSION, VERSION, EXTENDED};
     uint32_t avoiding = has_bit(link->context.options.escapes, CTRL_A) ? AVOID_CTRL_A : 0;
     size_t size = OFFER_HEAD + terms_put(body + OFFER_HEAD, our_terms[TERM_FEATURES] | avoiding);
@@ -121,7 +123,7 @@ static void answered(struct link *link, const uint8_t *body, size_t size) {
     }
     /* The handshake is timed by its bytes, good or not, so that noise cannot stretch the result. */
     mowse_time reading = lesser(link->now - link->signal_began, LONGEST_SIGNAL_TIME);
-    link->round_trip = greater(link->replied - link->offered, reading) + reading;
+    link->round_trip = clamp(link->quickest_reply, reading, LONGEST_INTERVAL) + reading;
     carrier_init(&link->carrier, &link->context, link->round_trip);
     enter(link, ATTACHED);
     link->began = true, link->recovered = link->now;
@@ -143,6 +145,8 @@ static bool deserted(const struct link *link) {
 /* The workstation speaks only while it hears us, so we are never silent for long. */
 static mowse_time ping_due(const struct link *link) {
     mowse_time heartbeat = greater(link->heartbeat, link->stalled ? STALLED_HEARTBEAT : 0);
+    if (link->heard < link->pinged && !link->stalled)
+        heartbeat /= UNANSWERED_HASTE;
     return lesser(lesser(greater(link->heard, link->pinged) + link->interval,
                          greater(link->spoke, link->pinged) + heartbeat),
                   link->pinged + BUSY_HEARTBEATS * heartbeat);
@@ -250,7 +254,7 @@ static void on_signal(struct link *link, const struct signal *signal) {
 
 void link_receive(struct link *link, const uint8_t *data, size_t size, mowse_time now) {
     link->now = now, link->context.meters.bytes_received += size;
-    link->replied = lesser(link->replied, now);
+    link->quickest_reply = lesser(link->quickest_reply, now - link->offered);
     for (size_t at = 0; at < size && link->phase != IDLE;) {
         struct signal signal;
         size_t taken = scan(&link->scanner, data + at, size - at, &signal);
@@ -271,8 +275,8 @@ void link_receive(struct link *link, const uint8_t *data, size_t size, mowse_tim
         return;
     if (link->context.options.console && only_interrupts(data, size))
         leave(link, "interrupted", true);
-    else if (!link->garbled)
-        link->garbled = true, link->due = lesser(link->due, now + OFFER_GAP);
+    else /* offer again soon, but not over an answer on its way */
+        link->due = lesser(now + GARBLED_GAP, link->offered + 2 * offer_gap(link));
 }
 
 void link_advance(struct link *link, mowse_time now) {

@@ -24,11 +24,11 @@ struct link {
     bool began; /* a session has, and the layer above has yet to notice */
     struct news ended, health;
     bool stalled, stuck;
-    bool garbled; /* bytes have come in answer to the latest offer, and made no sense */
+
     unsigned tries;
     uint64_t bytes_when_heard;
     mowse_time now, heard, spoke, pinged, entered, recovered;
-    mowse_time offered, replied, signal_began;
+    mowse_time offered, quickest_reply, signal_began;
     mowse_time due;     /* when this phase next repeats itself or gives up */
     mowse_time free_at; /* of the line, for the next few bytes of a repeated offer */
     mowse_time interval, heartbeat, answer_time, round_trip;

@@ -1,12 +1,17 @@
 #include "survey.h"
 
+#include "lib/crc32.h"
+
 enum {
-    GENTLE = 32, /* bytes at a time in a retry, to spare a receiver that overruns */
+    GENTLE = 32,    /* bytes at a time in a retry, to spare a receiver that overruns */
+    SLOW_EVERY = 3, /* every third try is SLOWER still, for a slow receiver */
+    SLOWER = 4,
     FIRST_ROUND_BYTES = 500,
     FIRST_ROUND_TRIPS = 12, /* what that round takes if the line is slower than it is said to be */
 };
 #define LEAST_GAP (10 * MS)
 #define REPORT_MARGIN (150 * MS)
+#define MOST_STAGGER (225 * MS) /* waits vary, or two ends on one pair would collide for ever */
 
 void prober_init(struct prober *prober, struct outbox *outbox, const uint8_t *forbidden,
                  line_rate nominal, mowse_time round_trip) {
@@ -24,7 +29,7 @@ void prober_init(struct prober *prober, struct outbox *outbox, const uint8_t *fo
 /* An even epoch only follows the peer's doubt, so that the two do not go on for ever. */
 void prober_restart(struct prober *prober, bool prompted) {
     prober->epoch += prober->epoch % 2 == prompted ? 1 : 2;
-    prober->revision = 0, prober->tries = 0;
+    prober->revision = 0, prober->rounds = prober->tries = 0, prober->rechecking = false;
     prober->waiting = true, prober->due = LONG_AGO;
     all_cells(prober->wanted);
 }
@@ -57,21 +62,26 @@ static void make_round(struct prober *prober) {
 void prober_step(struct prober *prober, mowse_time now) {
     if (prober->waiting) {
         make_round(prober);
-        prober->waiting = false, prober->tries++;
+        prober->rounds++, prober->tries += !prober->rechecking;
+        prober->waiting = prober->rechecking = false;
     }
-    bool retry = prober->tries > 1;
+    bool retry = prober->rounds > 1;
     size_t left = prober->size - prober->sent;
     if (left) {
         size_t piece = lesser_size(left, retry ? GENTLE : OUTBOX_SIZE / 2);
         mowse_time gap = greater(2 * time_for(GENTLE, prober->nominal), LEAST_GAP);
+        gap = greater(gap, percent(prober->round_trip, 80));
+        if (prober->tries % SLOW_EVERY == 0)
+            gap *= SLOWER;
         post_text(prober->outbox, prober->round + prober->sent, piece);
         prober->sent += piece;
-        prober->due = retry ? now + greater(gap, percent(prober->round_trip, 80)) : now;
+        prober->due = retry ? now + gap : now;
         return;
     }
     post_signal(prober->outbox, PROBED, (uint8_t[]){prober->epoch, 0, retry}, PROBED_SIZE);
     prober->waiting = true;
-    prober->due = now + REPORT_MARGIN +
+    prober->random = crc32_add(prober->random, &prober->epoch, 1);
+    prober->due = now + REPORT_MARGIN + prober->random % MOST_STAGGER +
                   (retry ? FEW_ROUND_TRIPS * prober->round_trip
                          : FIRST_ROUND_TRIPS * prober->round_trip +
                                time_for(FIRST_ROUND_BYTES, prober->nominal));
@@ -85,7 +95,11 @@ bool prober_reported(struct prober *prober, const uint8_t *body, size_t size,
     uint8_t failed[CELL_SET] = {0}, revision = body[REPORT_REVISION], rate = body[REPORT_RATE];
     memcpy(failed, body + REPORT_HEAD, lesser_size(size - REPORT_HEAD, CELL_SET));
     if (!revision) {
+        unsigned count = 0;
+        for (unsigned cell = 0; cell < CELLS; cell++)
+            count += has_bit(failed, cell);
         memcpy(prober->wanted, failed, CELL_SET);
+        prober->rechecking = count <= MAX_AVOIDED;
         if (prober->waiting)
             prober->due = LONG_AGO;
         return false;

@@ -36,7 +36,10 @@ struct prober {
     mowse_time round_trip, due; /* never, once there is a verdict */
     line_rate nominal, rate;    /* the second as the receiver saw it; 0 if too fast to tell */
     uint8_t epoch, revision;
-    unsigned tries;
+    unsigned rounds;
+    unsigned tries; /* the rounds, less those that only checked a few cells again */
+    bool rechecking;
+    uint32_t random;
     bool waiting; /* for a report */
     size_t size, sent;
     uint8_t round[CELLS * (MAX_CELL + 1) * CELL_REPEATS];
@@ -59,7 +62,9 @@ struct judge {
     mowse_time due; /* when to repeat a revised verdict */
     int epoch;
     uint8_t revision, rate;
-    unsigned rounds;
+    unsigned fruitless; /* rounds in a row that proved nothing */
+    unsigned left;      /* unproven, counted both ways */
+    bool without_ctrl_a;
     unsigned inserted; /* frames seen that XON or XOFF had spoilt */
     uint8_t unproven[CELL_SET], unproven_masked[CELL_SET];
     size_t size;

@@ -34,7 +34,7 @@ async def echo_time(folder, spec, way, native):
         transfer = asyncio.ensure_future(getattr(joined, way)(rng.randbytes(2 * spec.baud)))
         for _ in range(KEYS):
             await asyncio.sleep(rng.uniform(0.1, 0.2))
-            times.append(await timed(joined.key()))
+            times.append(await timed(joined.type()))
         assert not transfer.done()
         transfer.cancel()
     return 1000 * statistics.median(times)

@@ -223,10 +223,14 @@ class Joined(Pair):
         with self.open(ECHO) as stream:
             assert (await asyncio.gather(read_all(stream), write_all(stream, data)))[0] == data
 
-    async def key(self):
-        self.shown.clear()
-        self.workstation.kernel.terminal.put_chars(b"k")
-        await self.shown.wait()
+    async def type(self, keys=b"k"):
+        """Wait for their echo too."""
+        self.screen.clear()
+        self.workstation.kernel.terminal.put_chars(keys)
+        while len(self.screen) < len(keys):
+            self.shown.clear()
+            await self.shown.wait()
+        assert self.screen == keys
 
 
 async def timed(work):
