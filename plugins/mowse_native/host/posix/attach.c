@@ -6,9 +6,10 @@
 #include "posix/waiting.h"
 #include "services/services.h"
 
-#define CONSOLE_WAIT (20 * SECOND)    /* for a workstation, while a person may be waiting */
-#define WIND_UP_TIME (3 * SECOND)     /* for commands to end, and for parts to be written */
-#define IN_FLIGHT (100 * MILLISECOND) /* work this recent may still have frames on the line */
+#define CONSOLE_WAIT (20 * SECOND)      /* for a workstation, while a person may be waiting */
+#define WIND_UP_TIME (3 * SECOND)       /* for commands to end, and for parts to be written */
+#define IN_FLIGHT (100 * MILLISECOND)   /* work this recent may still have frames on the line */
+#define SAME_SIGNAL (200 * MILLISECOND) /* Ctrl-C comes both directly and from the watcher */
 enum { READ_SIZE = 16384 };
 
 static const struct service *const services[] = {&bft_service, &run_service, &forward_service,
@@ -94,11 +95,11 @@ static void take_event(const struct mowse_event *event) {
 
 /* The first request to stop detaches in good order; a second does not wait. */
 static void take_signals(void) {
-    static bool stopping;
+    static mowse_time stopped_at = MOWSE_NEVER;
     for (int number; (number = next_signal()) != 0;) {
         if (number != SIGCHLD) {
-            mowse_detach(core, stopping && number != SIGHUP);
-            stopping = true;
+            mowse_detach(core, now() > stopped_at + SAME_SIGNAL && number != SIGHUP);
+            stopped_at = stopped_at < MOWSE_NEVER ? stopped_at : now();
         }
         int status;
         for (pid_t child; (child = waitpid(-1, &status, WNOHANG)) > 0;)
@@ -161,10 +162,17 @@ static void set_signals(void) {
         watch_signal(SIGHUP);
 }
 
+/* It goes there and back, since realpath is large. */
+static bool find_root(const char *given, char root[PATH_MAX]) {
+    int here = open(".", O_PATH);
+    bool found = chdir(given) == 0 && getcwd(root, PATH_MAX) && fchdir(here) == 0;
+    discard(&here);
+    return found;
+}
+
 int attach_command(const struct options *options) {
     static char root[PATH_MAX];
-    struct stat about;
-    if (!realpath(options->root, root) || stat(root, &about) < 0 || !S_ISDIR(about.st_mode))
+    if (!find_root(options->root, root))
         die(EXIT_MISUSED,
             sentence("the root %s is not a folder: make it, or change --root", options->root));
     if (!options->word_count && !options->session && session_is_above())

@@ -4,6 +4,7 @@
 
 #include "posix/system.h"
 
+#define GRACE (2 * SECOND) /* between asking a child to end and killing it */
 #define NO_PTYS "this system has no ptys (`mkdir -p /dev/pts; mount -t devpts devpts /dev/pts`)"
 
 /* Returns the adopted master, or -1. */

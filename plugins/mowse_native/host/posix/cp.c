@@ -23,11 +23,10 @@ static size_t make_request(const struct options *options, char *request) {
         if (same(path, "-") || starts_with(path, "/dev/std") || starts_with(path, "/dev/fd/"))
             die(EXIT_MISUSED, "this native host cannot copy standard input or output: use a "
                               "file, or `mowse run` on the workstation");
-        if (!format(request + size, smaller(MAX_TEXT + 1, MAX_REQUEST_PACKET - size), "%s", path))
+        if (strlen(path) > MAX_TEXT || strlen(path) >= MAX_REQUEST_PACKET - size)
             die(EXIT_MISUSED, "the names are too many or too long: copy their folder");
+        memcpy(request + size, path, strlen(path) + 1);
         size += strlen(path) + 1;
-        if (size == MAX_REQUEST_PACKET)
-            die(EXIT_MISUSED, "the names are too many or too long: copy their folder");
     }
     return size;
 }
@@ -59,9 +58,7 @@ static void show_progress(const struct report *report, mowse_time *shown_at) {
     *shown_at = now();
     char name[MAX_NAME_SHOWN + 1], done[32], total[32];
     format(name, sizeof name, "%s", slash ? slash + 1 : report->text);
-    for (char *at = name; *at; at++)
-        if ((unsigned char)*at < ' ' || *at == '\x7f')
-            *at = '?';
+    make_printable(name);
     print(STDERR_FILENO,
           sentence("%s%s: %s of %s%s", in_place ? "\r" : "", name, size_text(done, report->bytes),
                    size_text(total, report->total), in_place ? "\033[K" : "\n"));

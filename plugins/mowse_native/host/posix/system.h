@@ -3,7 +3,7 @@
 #define MOWSE_SYSTEM_H
 
 #ifndef _GNU_SOURCE
-#define _GNU_SOURCE /* NOLINT: the C library's own switch, for ppoll, pipe2 and accept4 */
+#define _GNU_SOURCE /* NOLINT: the C library's own switch, for ppoll and pipe2 */
 #endif
 
 #include <errno.h>

@@ -138,12 +138,16 @@ int write_all(int fd, const void *data, size_t size) {
 
 void print(int fd, const char *text) { write_all(fd, text, strlen(text)); }
 
+void make_printable(char *text) {
+    for (; *text; text++)
+        if ((unsigned char)*text < ' ' || *text == '\x7f')
+            *text = '?';
+}
+
 void complain(const char *text) {
     char line[SENTENCE_SIZE];
     format(line, sizeof line - 1, "mowse: %s", text);
-    for (char *at = line; *at; at++)
-        if ((unsigned char)*at < ' ' || *at == '\x7f')
-            *at = '?';
+    make_printable(line);
     append(line, sizeof line, "\n");
     print(STDERR_FILENO, line);
 }

@@ -23,7 +23,8 @@ bool is_word(const char *text, size_t size, size_t most, const char *others);
 /* Returns 0 or an errno. */
 int write_all(int fd, const void *data, size_t size);
 void print(int fd, const char *text);
-/* A line on standard error, with control characters made harmless. */
+void make_printable(char *text);
+/* A line on standard error, made printable. */
 void complain(const char *text);
 _Noreturn void die(int status, const char *text);
 

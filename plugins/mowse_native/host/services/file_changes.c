@@ -87,7 +87,6 @@ void answer_apply(const char *root, struct changes *changes) {
     int faults[MAX_ITEMS];
     size_t count = 0, synced = 0;
     for (bool more = true; more;) {
-        leave_if_ended();
         more = next_change(changes);
         int fault = more ? locate(file, root, &changes->path) : 0;
         folder_of(folder, more ? file : "");

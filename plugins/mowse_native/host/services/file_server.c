@@ -11,7 +11,7 @@
 #define LOOK_AGAIN (20 * MILLISECOND)
 
 static const struct worker *worker;
-static struct landing landing = {.fd = -1, .old_fd = -1};
+static struct landing landing;
 static bool creating, has_result; /* the former from CREATE until CLOSE or ABANDON */
 static int write_fault;
 static uint8_t packet[1 + MAX_BODY], *const body = packet + 1;
@@ -211,6 +211,7 @@ static bool is_in_turn(enum record kind, bool begun) {
 
 void serve_files(const struct worker *given) {
     worker = given;
+    landing.fd = landing.old_fd = -1;
     channel_open(worker, leave);
     if (worker->caller >= 0)
         put_record(COMMAND, worker->command, worker->command_size);

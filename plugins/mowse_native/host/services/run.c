@@ -6,7 +6,6 @@
 #include "services/services.h"
 #include "services/streams.h"
 
-#define GRACE (2 * SECOND) /* between asking a command to end and killing it */
 enum { START = 64, SIGNAL = 65, RESIZE = 66, NEWEST_VERSION = 2, TOKEN_SIZE = 8 };
 enum frame { STDOUT_FRAME = 1, STDERR_FRAME, STARTED_FRAME, NOTE_FRAME, STATUS_FRAME };
 enum { HEAD_SIZE = 4, MAX_REQUEST = 256 << 10, REPORT = 3 };

@@ -21,7 +21,7 @@ static struct editor editor;
 static bool described, has_pty, exited, stopped, paused;
 static int master = -1, exit_status;
 static pid_t shell;
-static mowse_time start_at, quiet_at, typing_at, worked_at = -MOWSE_NEVER;
+static mowse_time start_at, quiet_at, typing_at, kill_at, worked_at = -MOWSE_NEVER;
 static size_t key_count, shown_after_exit;
 static uint8_t keys[TYPE_AHEAD + 2 * MAX_KEYS], start_key;
 
@@ -40,10 +40,8 @@ static _Noreturn void run_shell(int slave) {
     const char *program = getenv("SHELL");
     if (command || !program || !*program)
         program = default_shell();
-    if (command)
-        execl(program, program, "-c", command, (char *)NULL);
-    else
-        execlp(program, program, has_pty ? NULL : "-i", (char *)NULL);
+    const char *words[] = {program, command ? "-c" : has_pty ? NULL : "-i", command, NULL};
+    execvp(program, (char **)words);
     die(127, sentence("cannot run %s (%s): check its name", program, strerror(errno)));
 }
 
@@ -202,7 +200,9 @@ static bool serve(void) {
         mowse_terminal_pause(core, paused = false);
         hurry();
     }
-    return false;
+    if (kill_at && !exited && due(kill_at))
+        kill(-shell, SIGKILL);
+    return kill_at && !exited;
 }
 
 static bool take(const struct mowse_event *event) {
@@ -213,8 +213,11 @@ static bool take(const struct mowse_event *event) {
         notify("picked up the shell that was already running");
         signal_job(SIGWINCH); /* a full-screen program redraws */
     } else if (event->kind == MOWSE_DETACHED && !event->restarting) {
-        if (shell > 0 && !exited)
+        if (state == RUNNING && !exited) {
             kill(-shell, SIGHUP);
+            kill(-shell, SIGCONT);
+            kill_at = now() + GRACE;
+        }
         discard(&master);
         state = GONE;
     } else if (event->kind == MOWSE_CONTROL && decode_window(event->data, event->size, &window)) {
