@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BOARD_TESTS ?= boards
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint boards labgrid demo bench matrix clean
+.PHONY: test lint boards labgrid demo hosts bench matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -31,6 +31,10 @@ labgrid:
 demo: $(VENV)/.installed
 	$(BIN)/mowse demo
 
+hosts: $(VENV)/.native
+	$(BIN)/python -m mowse_native.wheel build/hosts
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist build/hosts
+
 matrix: $(VENV)/.dev
 	$(BIN)/tox
 
@@ -51,4 +55,8 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/.native: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[native]'
 	touch $@

@@ -10,8 +10,17 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from .hosts import HostKind as HostKind, Placed as Placed, Unsuitable as Unsuitable
+    from .sending import send_blocks as send_blocks
+    from .shell import BareShell as BareShell, Failed as Failed, quoted as quoted
 else:
-    __getattr__ = lazy_exports(globals(), {"hosts": "HostKind Placed Unsuitable"})
+    __getattr__ = lazy_exports(
+        globals(),
+        {
+            "hosts": "HostKind Placed Unsuitable",
+            "sending": "send_blocks",
+            "shell": "BareShell Failed quoted",
+        },
+    )
 
 MOWSE_API = 1
 

@@ -11,7 +11,7 @@ from mowse_runtime import Node
 
 from . import farplugins, prompts, python_host
 from .console import Console, HostArrived
-from .hosts import HostKind, Placed, Unsuitable
+from .hosts import HostKind, Placed, Unsuitable, added_kinds
 from .settings import Settings
 from .shell import BareShell, open_shell
 from .typist import VARIABLES, Typist
@@ -20,7 +20,7 @@ STILL_WORK = "`mowse cp` and `mowse run` still work, more slowly, through the sh
 START_TIME = 120.0  # a small board compiles for a long time, once
 STARTING, FAILED = b"@starting@", b"mowse attach failed"
 CTRL_A = 0x01  # QEMU's console, picocom and screen take it for their own
-SENT_BEFORE = re.compile(r"/host-[0-9a-f]{16}/bin/mowse\Z")
+SENT_BEFORE = re.compile(r"/[a-z]+-[0-9a-f]{16}/bin/mowse\Z")
 
 
 async def start_host(node: Node, console: Console) -> str:
@@ -28,12 +28,13 @@ async def start_host(node: Node, console: Console) -> str:
     typist = Typist(console)
     settings = node.settings(Settings)
     host, left_out = Placed("running"), dict[str, str]()
+    kinds = _chosen_kinds(node, settings.host)
     try:
         await typist.find_shell()
         node.warn("starting the host from this shell")  # a step needs a status line to be seen
         async with open_shell(typist) as shell:
             console.step("starting the host: looking for mowse there")
-            host = await _place(node, shell)
+            host = await _place(node, shell, kinds)
             left_out = await farplugins.ask_host(shell, host, settings)
         console.step("starting the host: running `mowse attach`")
         await _launch(typist, host.folder, _options(node.line, settings))
@@ -50,15 +51,24 @@ async def start_host(node: Node, console: Console) -> str:
     return host.source
 
 
-async def _place(node: Node, shell: BareShell) -> Placed:
+def _chosen_kinds(node: Node, choice: str) -> list[HostKind]:
     """An installed mowse, else the Python host, else the kinds that other plugins add."""
+    kinds = [HostKind("python", _installed_or_python), *added_kinds(node)]
+    if chosen := [kind for kind in kinds if choice in ("auto", kind.name)]:
+        return chosen
+    names = ", ".join(["auto", *(kind.name for kind in kinds)])
+    raise MowseError(f"there is no kind of host named {choice!r}: --host takes one of {names}")
+
+
+async def _installed_or_python(node: Node, shell: BareShell) -> Placed:
     installed = await shell.ask("command -v mowse;:")
     if installed and not SENT_BEFORE.search(installed):
         return Placed("installed")
-    kinds, reasons = [HostKind("python", python_host.place)], []
-    newest_first = node.plugins.manager.hook.mowse_host_kinds()
-    for given in reversed(newest_first):
-        kinds += given
+    return await python_host.place(node, shell)
+
+
+async def _place(node: Node, shell: BareShell, kinds: list[HostKind]) -> Placed:
+    reasons = []
     for kind in kinds:
         try:
             return await kind.place(node, shell)
@@ -83,7 +93,7 @@ async def _launch(typist: Typist, folder: str | None, options: list[str]) -> Non
     console = typist.console
     path = f'PATH={shlex.quote(folder)}:"$PATH";export PATH;' if folder else ""
     if folder:  # not twice, when the same shell is attached again
-        path = f"case :$PATH: in *:{shlex.quote(folder)}:*);;*){path}esac;"
+        path = f"case $PATH in {shlex.quote(folder)}:*);;*){path}esac;"
     script = b":;unset %s;%secho %s;SHELL=${SHELL-} mowse attach %s||echo %s;: " % (
         b" ".join(VARIABLES),
         os.fsencode(path),

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .shell import BareShell
 
 NOTICE_TIME = 0.05  # for a notice to reach the screen, before the prompt is drawn again
+LONG_COPY = 10.0  # seconds: about what sending a small host takes
 SLOWER = "no host is attached, so this goes through the bare shell, which is slower"
 
 
@@ -173,11 +174,25 @@ class Bootstrap(Capability):
         from .farfiles import FinerProgress, open_files
 
         async def work(shell: BareShell) -> Any:
-            async with open_files(shell, writing=task.sending) as files:
-                caller = FinerProgress(call, files)
-                return await perform_copy(task, caller, self.node, files, side="workstation")
+            advising = self.spawn(self._advise(call, shell))
+            try:
+                async with open_files(shell, writing=task.sending) as files:
+                    caller = FinerProgress(call, files)
+                    return await perform_copy(task, caller, self.node, files, side="workstation")
+            finally:
+                advising.cancel()
 
         return await with_timeout(task, self._in_shell(call, work))
+
+    async def _advise(self, call: Call, shell: BareShell) -> None:
+        """Once a copy has proved long, say what host could do the next one."""
+        from .hosts import added_kinds
+
+        await asyncio.sleep(LONG_COPY)
+        node = Node.of(self)
+        for kind in added_kinds(node):
+            if kind.advice and (text := kind.advice(node, shell)):
+                await call.send({"note": text})
 
     @offer(RunTask, Route.SHELL)
     async def run(self, call: Call, task: RunTask) -> Any:

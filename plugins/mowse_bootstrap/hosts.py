@@ -31,3 +31,11 @@ class HostKind(NamedTuple):
 
     name: str
     place: Callable[[Node, BareShell], Awaitable[Placed]]
+    advice: Callable[[Node, BareShell], str] | None = None
+    """What to tell the user during a long copy through that bare shell, if anything."""
+
+
+def added_kinds(node: Node) -> list[HostKind]:
+    """Those of other plugins, in the order of loading."""
+    newest_first = node.plugins.manager.hook.mowse_host_kinds()
+    return [kind for given in reversed(newest_first) for kind in given]

@@ -20,7 +20,7 @@ from .hosts import Placed, Unsuitable
 from .imports import standard_imports
 from .minify import minify
 from .sender import MAX_PACKED
-from .sending import send
+from .sending import send_blocks
 from .settings import Settings
 from .shell import PATIENCE, BareShell, Failed, quoted
 
@@ -113,14 +113,7 @@ class _Delivery:
         if len(packed) > MAX_PACKED:
             raise Failed(f"it is over {MAX_PACKED + 1 >> 20} MiB packed, so send fewer modules")
         take = f"{self._receiver} take {host.digest} {quoted(folder)} {len(packed)}"
-        size = f"{len(packed) // 1000} kB"
-        self._node.warn(f"the far side has no mowse yet: sending it ({size}), this once")
-
-        def show(percent: int) -> None:
-            self._shell.console.step(f"sending mowse: {percent}% of {size}")
-
-        async with self._shell.lend(take, receiver.READY):
-            await send(self._shell.console, packed, self._node.line.data_bits == 8, show)
+        await send_blocks(self._node, self._shell, take, packed, "mowse")
 
 
 def _receiver_needs() -> set[str]:

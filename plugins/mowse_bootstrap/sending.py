@@ -4,16 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from mowse_runtime import Node
+
 from .console import Console
-from .receiver import BUSY
+from .receiver import BUSY, READY
 from .sender import Sender
-from .shell import PATIENCE, Failed
+from .shell import PATIENCE, BareShell, Failed
 
 OLDEST_WAIT = 1600  # characters: a receipt is due once the two oldest blocks have crossed
 RESUME = b"\x11\n"  # undoes an XOFF that noise made, and ends a block that lost its newline
 
 
-async def send(console: Console, packed: bytes, wide: bool, show: Callable[[int], None]) -> None:
+async def send_blocks(node: Node, shell: BareShell, command: str, data: bytes, name: str) -> None:
+    """Run a command that takes blocks from the terminal, and give it `data`. Raises Failed."""
+    size = f"{len(data) // 1000} kB"
+
+    def show(percent: int) -> None:
+        shell.step(f"sending {name}: {percent}% of {size}")
+
+    async with shell.lend(command, READY):
+        node.warn(f"the far side does not have {name} yet: sending it ({size}), this once")
+        await _send(shell.console, data, node.line.data_bits == 8, show)
+
+
+async def _send(console: Console, packed: bytes, wide: bool, show: Callable[[int], None]) -> None:
     """`wide` says that the line has eight bits. `show` is given each new percentage."""
     sender = Sender(packed, wide, console.window)
     moved = waited_from = console.now()

@@ -15,6 +15,12 @@ class Settings:
         flag="--attach",
         commands=("connect",),
     )
+    host: str = setting(
+        "auto",
+        "Which host to start there: python, native, or the first of them that can run.",
+        flag="--host",
+        commands=("connect",),
+    )
     python: str = setting("", "The far side's Python, if it is not on the PATH there.")
     options: tuple[str, ...] = setting((), "More options for `mowse attach` there.")
     plugins: tuple[str, ...] = setting((), "More plugins to send, by name.")

@@ -122,6 +122,10 @@ class BareShell:
             console.expects_more, console.left_at_prompt = False, not console.restarting
             console.answered(console.now())
 
+    def step(self, text: str) -> None:
+        """Show the user what is being done."""
+        self.console.step(text)
+
     def need(self, purpose: str, *choices: str) -> str:
         """The first of these tools that is there."""
         for tool in choices:

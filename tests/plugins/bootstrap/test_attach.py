@@ -94,7 +94,7 @@ def test_a_noisy_seven_bit_line_a_read_only_home_and_the_oldest_python(mowse_rig
 @pytest.mark.parametrize("version", ["2.7", "3.9", None])
 def test_an_old_python_or_none_is_named_and_the_bare_shell_still_works(mowse_rig, version):
     links = {"python": some_python(version)} if version else {}
-    board = Board(mowse_rig, **links).connect("--attach")
+    board = Board(mowse_rig, **links).connect("--attach", "--host", "python")
     wait_for(lambda: "needs Python 3.10 or newer" in mowse_rig.log(), 60)
     assert (f"only Python {version}." if version else "has no Python") in mowse_rig.log()
     assert board.run("sh", "-c", "exit 3")[0] == 3
@@ -104,7 +104,8 @@ def test_with_no_room_anywhere_nothing_is_sent(mowse_rig):
     home, tmp = mowse_rig.root("home"), mowse_rig.root("tmp")
     mounts = with_mounts(f"-t tmpfs -o ro none {home}", f"-t tmpfs -o size=200k none {tmp}")
     env = {"HOME": home, "TMPDIR": tmp}
-    board = Board(mowse_rig, wrapper=mounts, env=env, python3=system_python()).connect()
+    board = Board(mowse_rig, wrapper=mounts, env=env, python3=system_python())
+    board.connect("--host", "python")
     with pytest.raises(MowseError, match=r"writable space, but .*Read-only.* is too full"):
         board.attach()
     assert board.line.sent["ab"] < 12_000

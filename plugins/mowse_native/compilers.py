@@ -1,0 +1,106 @@
+"""What turns the C sources into programs: ziglang, or a compiler of the user's."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import importlib.util
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from mowse import MowseError, printable
+
+from .cpus import Cpu
+
+SMALL: tuple[str, ...] = ("-Os", "-ffunction-sections", "-fdata-sections")
+SMALL += ("-fno-unwind-tables", "-fno-asynchronous-unwind-tables")
+LANGUAGE = ("-std=c11", "-D_FILE_OFFSET_BITS=64")
+LINKING = ("-s", "-Wl,--gc-sections")
+# These are not given when linking, where they would cause another build of musl. zig turns a
+# plain -Oz into -Os.
+ZIG_COMPILING: tuple[str, ...] = ("-Xclang", "-Oz", "-flto", "-g0", "-fno-pic")
+ZIG_COMPILING += ("-fomit-frame-pointer", "-fno-unroll-loops", "-fno-vectorize")
+ZIG_COMPILING += ("-fno-slp-vectorize", "-fno-stack-protector")
+MUSL_CREDITS = b"Authors/contributors include:"
+NOTICE = b"\n\nThis program is mowse's native host. It includes parts of musl and of Zig.\n\n"
+
+
+class CannotBuild(MowseError):
+    """The text names the cause, and the way round it."""
+
+
+class Compiler(NamedTuple):
+    compile: tuple[str, ...]
+    link: tuple[str, ...]
+    notice: bytes = b""
+    """The licences of what it links in."""
+
+
+def find_ziglang() -> Path | None:
+    spec = importlib.util.find_spec("ziglang")
+    return Path(spec.origin).parent if spec and spec.origin else None
+
+
+def install_command() -> str:
+    """What adds the extra to this very installation."""
+    prefix = Path(sys.prefix)
+    if (prefix / "pipx_metadata.json").exists():
+        return f"pipx inject {prefix.name} ziglang"
+    python = shlex.quote(sys.executable)
+    if importlib.util.find_spec("pip"):
+        return f"{python} -m pip install 'mowse[native]'"
+    return f"uv pip install --python {python} 'mowse[native]'"
+
+
+def zig(cpu: Cpu) -> Compiler:
+    folder = find_ziglang()
+    if not folder:
+        raise CannotBuild(
+            f"the native host needs no Python, but must be built here: run `{install_command()}`"
+        )
+    command = (str(folder / "zig"), "cc", "-target", cpu.target, f"-mcpu={cpu.model}", *SMALL)
+    musl = (folder / "lib/libc/musl/COPYRIGHT").read_bytes().partition(MUSL_CREDITS)[0]
+    return Compiler(
+        (*command, *LANGUAGE, *ZIG_COMPILING),
+        (*command, *LINKING, "-static"),
+        NOTICE + musl + (folder / "LICENSE").read_bytes(),
+    )
+
+
+def own(command: str) -> Compiler:
+    try:
+        program, *options = shlex.split(command)
+    except ValueError:
+        raise CannotBuild(f"`compiler` in [plugin.native] is no command: {command!r}") from None
+    words = (os.path.expanduser(program), *SMALL, *options)
+    return Compiler((*words, *LANGUAGE), (*words, *LINKING))
+
+
+async def run(*words: str | Path) -> None:
+    """Run a compiler. If this is cancelled, it ends too, with all that it has started."""
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *words,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise CannotBuild(f"the compiler {words[0]} cannot be run: {error.strerror}") from None
+    try:
+        output, _ = await process.communicate()
+    except asyncio.CancelledError:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        await process.wait()
+        raise
+    if process.returncode:
+        lines = output.splitlines() or [b"it ended with status %d" % process.returncode]
+        cause = next((line for line in lines if b"error" in line), lines[-1])
+        raise CannotBuild(f"the native host did not compile: {printable(cause, 300)}")
