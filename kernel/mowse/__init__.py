@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from .lazy import lazy_exports as lazy_exports
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .api.framing import Framing as Framing

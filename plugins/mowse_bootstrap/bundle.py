@@ -189,7 +189,8 @@ def _sources(recipe: Recipe) -> Iterator[tuple[str, Path]]:
                 yield inner, path
     for module in recipe.lent:
         yield from standard.sources(module).items()
-    if set(recipe.lent) - set(standard.STAND_INS):
+    lends_tomllib = homes["tomli"] == "tomllib" and "tomli/*" not in recipe.left_out
+    if lends_tomllib or set(recipe.lent) - set(standard.STAND_INS):
         yield from standard.licence().items()
 
 

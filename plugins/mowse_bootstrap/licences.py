@@ -5,10 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata
+from pathlib import Path
+
+import mowse
 
 DISTRIBUTIONS = {"attr": "attrs", "serial": "pyserial"}
 """Those of our own that are not named as their package is. It saves searching them all."""
 NOTICE_FILE = re.compile(r"licen[cs]e|copying|copyright|notice|authors", re.IGNORECASE)
+
+
+WITHOUT_A_FILE = {"pyserial": Path(__file__).with_name("LICENSE.pyserial.txt")}
+"""Licences that ask to go with the code, and that their own wheel leaves out."""
 
 
 def notices(plugins: Mapping[str, str], libraries: Iterable[str]) -> dict[str, bytes]:
@@ -16,7 +23,12 @@ def notices(plugins: Mapping[str, str], libraries: Iterable[str]) -> dict[str, b
     files: dict[str, bytes] = {}
     for distribution in _distributions(plugins, libraries):
         about = distribution.metadata
-        folder = f"{re.sub(r'[-_.]+', '_', about['Name']).lower()}-{about['Version']}.dist-info"
+        name = re.sub(r"[-_.]+", "_", about["Name"]).lower()
+        # An editable install keeps its first version, and a second folder would hide our plugins.
+        version = mowse.__version__ if name == "mowse" else about["Version"]
+        folder = f"{name}-{version}.dist-info"
+        if name in WITHOUT_A_FILE:
+            files[f"{folder}/LICENSE.txt"] = WITHOUT_A_FILE[name].read_bytes()
         fields = ("Metadata-Version", "Name", "Version", "License", "License-Expression")
         lines = [f"{field}: {value}\n" for field in fields for value in about.get_all(field) or ()]
         files[f"{folder}/METADATA"] = "".join(lines).encode()
