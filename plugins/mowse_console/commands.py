@@ -92,9 +92,13 @@ def console() -> None:
 def expect(
     regex: str, timeout: float | None, whole: bool, quiet: bool, session: str | None
 ) -> None:
-    """Wait for output that no earlier expect has taken, and print the match.
+    """Wait for output that matches REGEX, and print the match.
 
-    The output may have come before this command began.
+    It searches from where the last expect or read ended, so the output may have come already.
+
+    \b
+    Example:
+      mowse console expect 'login: ' --timeout 60
     """
     match = _with_session(session, lambda board: board.expect(regex, timeout))
     if not quiet:
@@ -137,7 +141,12 @@ def type_line(
 @_timeout(0, "Wait this long if there is none yet.")
 @session_options
 def read(timeout: float | None, session: str | None) -> None:
-    """Print and take all the output that nothing has taken yet."""
+    """Print the output that no expect or read has consumed yet.
+
+    \b
+    Example:
+      mowse console read > /dev/null    # so that the next expect sees only new output
+    """
     write_blocking(1, _with_session(session, lambda board: board.read(timeout)))
 
 
@@ -145,7 +154,12 @@ def read(timeout: float | None, session: str | None) -> None:
 @_timeout(30, "Exit with status 1 after this long.")
 @session_options
 def wait(timeout: float | None, session: str | None) -> None:
-    """Wait until --login has reached a shell, or --stop-autoboot a boot loader."""
+    """Wait until --login has reached a shell, or --stop-autoboot a boot loader.
+
+    \b
+    Example:
+      mowse console wait --timeout 120 && mowse run -- uname -r
+    """
     reached = _with_session(session, lambda board: board.wait_prompt(timeout))
     if not reached:
         raise MowseError("the session has neither --login nor --stop-autoboot: use expect")
@@ -155,7 +169,12 @@ def wait(timeout: float | None, session: str | None) -> None:
 @console.command("break")
 @session_options
 def send_break(session: str | None) -> None:
-    """Send a break, or interrupt the attached host's shell."""
+    """Send a break, or interrupt the attached host's shell.
+
+    \b
+    Example:
+      mowse console break && mowse console type -n h    # SysRq's help
+    """
     _with_session(session, lambda board: board.send_break())
 
 
@@ -164,7 +183,12 @@ def send_break(session: str | None) -> None:
 @click.option("--seconds", type=float, default=0.1, help="How long it lasts.  [0.1]")
 @session_options
 def pulse(line: str, seconds: float, session: str | None) -> None:
-    """Turn DTR or RTS over for a moment, and then back."""
+    """Invert DTR or RTS for a moment, as to reset a board.
+
+    \b
+    Example:
+      mowse console pulse dtr --seconds 0.5
+    """
     _with_session(session, lambda board: board.pulse(line, seconds))
 
 
@@ -174,7 +198,12 @@ def pulse(line: str, seconds: float, session: str | None) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @session_options
 def lines(as_json: bool, session: str | None, **given: str | None) -> None:
-    """Show the modem lines, after setting any that are given."""
+    """Show the modem lines, after setting any that are given.
+
+    \b
+    Example:
+      mowse console lines --rts off
+    """
     wanted = {name: state == "on" for name, state in given.items() if state}
     found = _invoke(session, "console.lines", **wanted)
     words = "  ".join(f"{name} {'on' if on else 'off'}" for name, on in found.items())
@@ -189,7 +218,12 @@ def lines(as_json: bool, session: str | None, **given: str | None) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @session_options
 def speed(as_json: bool, session: str | None, **wanted: Any) -> None:
-    """Show the port's speed and framing, after changing any that are given."""
+    """Show the port's speed and framing, after changing any that are given.
+
+    \b
+    Example:
+      mowse console speed 9600 -d 7 -p even
+    """
     now = _invoke(session, "console.speed", **wanted)
     words = f"{now['baud']} {now['data_bits']}{now['parity'][0].upper()}{now['stop_bits']}"
     click.echo(json.dumps(now) if as_json else words)

@@ -4,11 +4,9 @@ import shlex
 import shutil
 import subprocess
 
-import click
 import pytest
 
-from mowse_runtime import CommandContext, Config
-from mowse_runtime.cli.group import group
+from tests.release.manual import commands
 from tests.support import Screen
 
 SETUP = {
@@ -19,22 +17,8 @@ SETUP = {
 COMPLETIONS = {"mowse conn": "mowse connect", "mowse connect --headl": "mowse connect --headless"}
 
 
-def walk(context):
-    yield context
-    if isinstance(context.command, click.Group):
-        for name in context.command.list_commands(context):
-            command = context.command.get_command(context, name)
-            if not command.hidden:
-                yield from walk(click.Context(command, context, name))
-
-
 def test_every_help_has_an_example_of_that_command():
-    shared = CommandContext()
-    shared.config = Config()
-    helps = {
-        context.command_path: context.get_help()
-        for context in walk(click.Context(group, info_name="mowse", obj=shared))
-    }
+    helps = {context.command_path: context.get_help() for context in commands()}
     assert {"mowse", "mowse connect", "mowse demo", "mowse bft store"} <= helps.keys()
     assert [path for path, text in helps.items() if path not in text.partition("Example")[2]] == []
 

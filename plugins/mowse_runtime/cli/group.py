@@ -105,7 +105,7 @@ def group() -> None:
 
     \b
     Example:
-      mowse connect /dev/ttyUSB0    # a terminal; type `mowse attach` at the far prompt
+      mowse connect /dev/ttyUSB0    # a terminal: log in, then press Ctrl-T a
       mowse cp firmware.bin :       # from another window, while the shell stays usable
     """
 

@@ -30,7 +30,7 @@ class GroupedCommand(click.Command):
         group_of = {flag: title for title, flags in GROUPS.items() for flag in flags.split()}
         rows: dict[str, list[tuple[str, str]]] = {title: [] for title in GROUPS}
         for option in self.get_params(ctx):
-            if row := option.get_help_record(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
                 title = next((group_of[flag] for flag in option.opts if flag in group_of), OTHERS)
                 rows[title].append(row)
         for title in [EVERYDAY] if self._brief else GROUPS:

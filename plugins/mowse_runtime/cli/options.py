@@ -27,6 +27,8 @@ METAVARS = {
     "login": "USER",
     "password_command": "CMD",
     "autoboot_key": "KEY",
+    "host": "auto|python|native",
+    "prefix_key": "LETTER",
     "allow": "read,write,run,forward,load",
 }
 
