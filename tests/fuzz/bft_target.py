@@ -67,6 +67,21 @@ def listing(data):
         assert encoding.read_info(Fields(encoding.encode_info(info))) == info
 
 
+def results(data):
+    fields = Fields(data)
+    if error := encoding.read_error(fields):
+        assert encoding.read_error(Fields(encoding.encode_error(error))).strerror.isprintable()
+    else:
+        look = encoding.read_look(fields)
+        assert encoding.read_look(Fields(encoding.encode_look(look))) == look
+        assert encoding.read_contents(fields)[1] in data
+
+
+def spans(data):
+    for span in encoding.decode_items(data, encoding.read_span):
+        assert encoding.read_span(Fields(encoding.encode_span(span))) == span
+
+
 def queue_file(data):
     with contextlib.suppress(ValueError):
         if job := jobs.decode(data):
@@ -116,6 +131,8 @@ PARSERS = [
     (encoding.decode_create, encoding.encode_create(WriteOrder(FilePath("d", "a"), 9))),
     (filewire.Intent.decode, b"\2\3d\0a\0"),
     (delegation.decode_command, b"\2\1/home\0a\0:d\0"),
+    (results, b"\0" + encoding.encode_look(FileInfo(FileType.FILE, 0o644, 5, 2)) + b"\2ab"),
+    (spans, b"\0d\0a\0\0\x09"),
 ]
 SEEDS = [bytes([number]) + seed for number, (_, seed) in enumerate(PARSERS)]
 
