@@ -1,6 +1,7 @@
 """The released mowse, taken from git, to run beside this one."""
 
 import io
+import os
 import subprocess
 import sys
 import tarfile
@@ -39,3 +40,10 @@ def install_release(folder):
     command.write_text(LAUNCHER.format(python=sys.executable, paths=paths))
     command.chmod(0o755)
     return command
+
+
+def run_python(command, *args, env=os.environ):
+    """Run Python with the code of the release whose `mowse` is `command`. Returns its output."""
+    paths = os.pathsep.join(str(command.parents[1] / root) for root in SOURCE_ROOTS)
+    argv, env = [sys.executable, *map(str, args)], {**env, "PYTHONPATH": paths}
+    return subprocess.check_output(argv, env=env, text=True, timeout=120)

@@ -8,6 +8,7 @@ import functools
 import os
 import socket
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from attrs import Factory, define
 
@@ -68,6 +69,23 @@ class _Invitation:
     streams: set[Stream] = Factory(set)
 
 
+class _LateNotes:
+    """A call that hears nothing before `listening`, which 0.1.0's callers take to come first."""
+
+    def __init__(self, call: Call) -> None:
+        self._call, self.args, self.receive = call, call.args, call.receive
+        self._held: list[dict[str, Any] | bytes] = []
+        self._listening = False
+
+    async def send(self, item: dict[str, Any] | bytes) -> None:
+        if not (self._listening or (isinstance(item, dict) and "listening" in item)):
+            self._held = [item]  # the latest tells how the line is now
+            return
+        held, self._held, self._listening = self._held, [], True
+        for each in (item, *held):
+            await self._call.send(each)
+
+
 class Forward(Capability):
     name = "forward"
     resident = True
@@ -106,7 +124,8 @@ class Forward(Capability):
         for side in ("local", "remote"):
             if isinstance(call.args.get(side), str):  # one rule need not be in a list
                 call.args[side] = [call.args[side]]
-        await self.node.perform(ForwardTask.operation, call)
+        early_notes = call.args.pop("early_notes", False)
+        await self.node.perform(ForwardTask.operation, call if early_notes else _LateNotes(call))
 
     @offer(ForwardTask, Route.LINK)
     async def forward(self, call: Call, task: ForwardTask) -> None:

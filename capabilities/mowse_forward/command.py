@@ -36,7 +36,8 @@ def forward(local: tuple[str, ...], remote: tuple[str, ...], session: str | None
         Rule.parse(text)
     interrupt_on("TERM")
     with contextlib.suppress(KeyboardInterrupt):
-        Client(session).invoke("forward", {"local": local, "remote": remote}, _show)
+        args = {"local": local, "remote": remote, "early_notes": True}
+        Client(session).invoke("forward", args, _show)
 
 
 def _show(item: object) -> None:

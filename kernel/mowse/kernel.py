@@ -20,7 +20,7 @@ from .channels.multiplexer import Multiplexer
 from .channels.notices import Notices
 from .channels.stream import Stream
 from .channels.streams import Streams
-from .channels.switch import TerminalSwitch
+from .channels.switch import SwitchParts, TerminalSwitch
 from .core.cat import Cat, CatEntry
 from .core.dispatch import Dispatcher
 from .core.instances import Instance, Instances
@@ -96,20 +96,29 @@ class Kernel:
         self.background: Background = Background(
             system, link, runner, self.instances.buffer_size, lambda *got: self._inbox.arrived(*got)
         )
-        terminal = self.terminal = TerminalSwitch(
-            link, runner, router, lambda *tagged: self.notices.on_tagged(*tagged)
+        self._switch_parts: SwitchParts = SwitchParts(
+            link, runner, router, lambda *tagged: self.notices.on_tagged(*tagged), {}
         )
+        self.terminal: TerminalSwitch = TerminalSwitch(self)  # a plugin may put in its own
         self.notices: Notices = Notices(
-            link, scheduler, router, replies, terminal.send_tagged, self.emit
+            link, scheduler, router, replies, lambda *it: self.terminal.send_tagged(*it), self.emit
         )
         self._streams = Streams(link, runner, self.local_cat, self.dispatcher.accept)
         deliver = self.dispatcher.deliver
         self._inbox: Inbox = Inbox(
-            link, scheduler, router, terminal, self.background, self._streams.remote, deliver
+            link,
+            scheduler,
+            router,
+            lambda: self.terminal,
+            self.background,
+            self._streams.remote,
+            deliver,
         )
-        self.mowse: Capability = _Mowse(deliver, terminal.send_modes, self.become_ready)
+        self.mowse: Capability = _Mowse(
+            deliver, lambda: self.terminal.send_modes(), self.become_ready
+        )
         self.instances.bind(self.mowse, CatEntry(router.mowse, MowseMajor.name))
-        terminal.driver_orders.update(
+        self.terminal.driver_orders.update(
             flush_subchannel=lambda channel=FOREGROUND: self.flushed(channel),
             get_mowse_info=lambda: self if self._mowse_info is None else self._mowse_info,
             store_mowse_info=self._store_mowse_info,

@@ -29,7 +29,7 @@ PAGES = {
 RELEASED_PIN = FIXTURES / "released-api-0.1.0.txt"
 RELEASED_MODULES = ("mowse", "mowse_runtime", "mowse_runtime.testing")
 DOCUMENTED_AS = {"Node": "Services", "AsyncSession": "Session"}
-MADE_ONLY_BY_MOWSE = ("TerminalSwitch", "Notices", "Link", "BorrowedConsole")
+MADE_ONLY_BY_MOWSE = ("Notices", "Link")
 LITERALS = (bool, int, float, str, bytes, type(None))
 
 

@@ -25,7 +25,7 @@ class Inbox:
         link: Link,
         scheduler: Scheduler,
         router: Router,
-        terminal: Terminal,
+        terminal: Callable[[], Terminal],
         background: Background,
         streams: Multiplexer,
         deliver: Callable[[Message, bool], None],
@@ -42,7 +42,7 @@ class Inbox:
                 if not self._wants(channel) or (payload := self._link.read(channel)) is None:
                     break
                 if channel == FOREGROUND:
-                    self._terminal.receive(payload)
+                    self._terminal().receive(payload)
                 elif channel == BACKGROUND:
                     self._take(self._background.receive, payload, now)
                 else:
@@ -75,7 +75,7 @@ class Inbox:
     def _wants(self, channel: int) -> bool:
         if channel == BACKGROUND:
             return self._undelivered < READ_BYTES
-        return self._router.attached and (channel != FOREGROUND or self._terminal.wants_input)
+        return self._router.attached and (channel != FOREGROUND or self._terminal().wants_input)
 
     def _take(self, receive: Callable[..., None], *args: object) -> None:
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from attrs import evolve
 
@@ -25,16 +25,31 @@ REFUSED_ORDERS = frozenset(
 )
 
 
+class SwitchParts(NamedTuple):
+    link: Link
+    runner: Runner
+    router: Router
+    on_tagged: OnTagged
+    orders: dict[str, Callable[..., Any]]
+
+
+class HasSwitchParts(Protocol):
+    """All that a switch knows of the kernel, which 0.1.0 made its constructor's one argument."""
+
+    _switch_parts: SwitchParts
+
+
 class TerminalSwitch(Terminal):
     """`kernel.terminal`. An order is a method `_order_NAME`, or else one of `driver_orders`.
 
     Those are the orders that reach beyond the terminal: the kernel adds some, its driver others.
     """
 
-    def __init__(self, link: Link, runner: Runner, router: Router, on_tagged: OnTagged) -> None:
+    def __init__(self, kernel: HasSwitchParts) -> None:
+        link, runner, router, on_tagged, orders = kernel._switch_parts
         super().__init__(link, runner, router, on_tagged)
         self.terminal_type = "MOWSE"
-        self.driver_orders: dict[str, Callable[..., Any]] = {}
+        self.driver_orders: dict[str, Callable[..., Any]] = orders
         self._answerback = ""
 
     def modes(self, changes: str = "") -> str:
