@@ -18,7 +18,16 @@ from mowse_bft.filewire import Intent, Record, Scope
 from mowse_bft.records import numbers
 from mowse_bft.server import Server
 from mowse_bft.underway import UnderWay
-from mowse_runtime.files import Disk, FilePath, LocalFiles, Root, Tally, Worker, WriteOrder
+from mowse_runtime.files import (
+    Disk,
+    FilePath,
+    LocalFiles,
+    Root,
+    Tally,
+    Worker,
+    WriteOrder,
+    part_name,
+)
 from mowse_runtime.testing import run_virtual
 
 OLD, NEW = b"the old version", b"the old!version, and more"
@@ -92,5 +101,5 @@ def run(data):
         (old := Path(folder, "old")).write_bytes(OLD)
         run_virtual(serve(folder, data))
         old.chmod(0o600)
-        assert set(os.listdir(folder)) <= {"old", "new"}
+        assert set(os.listdir(folder)) <= {"old", "new", part_name("old"), part_name("new")}
         assert old.read_bytes() in ((NEW,) if data == SEEDS[0] else (OLD, NEW))

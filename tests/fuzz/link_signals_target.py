@@ -22,8 +22,9 @@ def run(data):
         terms = Terms.decode(data)
         assert all(LEAST[at] <= terms[at] <= MOST[at] for at in range(1, len(terms)))
         assert Terms.decode(terms.encode()) == terms
-    if (offer := Offer.decode(data)) and (answer := offer.answer(LinkOptions())).profile:
-        assert offer.allows(Answer.decode(answer.encode()))
+    if offer := Offer.decode(data):
+        answer = Answer.decode(offer.answer(LinkOptions()).encode())
+        assert not offer.allows(answer) or OFFER.allows(answer)
     ping = Ping.decode(data)
     assert ping.interval > 0 and ping.heartbeat > 0 and ping.round_trip >= 0
     if (signal := Signal.decode(data)) and not greets(data):

@@ -1,5 +1,7 @@
 """Our workstation in the DOS program's place, against the recorded host."""
 
+from collections import Counter
+
 import pytest
 
 from mowse import ConsoleText, System
@@ -11,6 +13,8 @@ TICK = 0.494
 # We do better on purpose: a damaged packet or an unasked confirm does not detach us, and the
 # workstation never sends the disconnect request that the 1987 host takes for a liveness test.
 STATES_DIFFER = ("disconnect_shortcuts", "disconnect_by_pc")
+RECOVERIES = ("data_both_channels", "ack_timing", "window_full", "slow_reader", "loss_to_pc")
+RECOVERIES += ("loss_from_pc", "duplicates", "nak", "bad_ack", "bad_crc", "bad_len")
 
 
 def data_of(wire, eop):
@@ -83,3 +87,41 @@ def test_the_same_data_is_delivered(row):
         assert replay.raw.hex() == "".join(step.get("raw", "") for step in steps)
     recorded_out = bytes.fromhex("".join(step["out"] for step in steps))
     assert data_of(replay.out, row["eop"]) == data_of(recorded_out, row["eop"])
+
+
+def packets_of(wire, eop):
+    return [packet for packet, _ in Decoder(System.HOST, eop).feed(wire)]
+
+
+def acks_of(packets):
+    """The latest acknowledgement on each channel, whichever kind of packet carried it."""
+    acks = {}
+    for ctl in (packet.ctl for packet in packets):
+        if Ctl.DATA <= ctl < Ctl.ACK:
+            acks[(ctl - Ctl.DATA) // 16] = (ctl - Ctl.DATA) % 4
+        elif Ctl.ACK <= ctl < Ctl.FAST_DISCONNECT:
+            acks[(ctl - Ctl.ACK) // 4 % 2] = (ctl - Ctl.ACK) % 4
+    return acks
+
+
+def naks_of(packets):
+    return [packet.ctl for packet in packets if Ctl.NAK <= packet.ctl < Ctl.FAST_DISCONNECT]
+
+
+def resent_of(packets):
+    data = Counter(((p.ctl - Ctl.DATA) >> 2, p.payload) for p in packets if p.payload)
+    return {packet for packet, count in data.items() if count > 1}
+
+
+@pytest.mark.parametrize("row", recorded("dialogues.jsonl", lambda row: row["name"] in RECOVERIES))
+def test_each_ack_nak_and_resend_comes_no_later_than_the_pcs(row):
+    replay, theirs, delivered = Replay(row), [], Counter()
+    for step in row["steps"]:
+        replay.step(step)
+        theirs += (fresh := packets_of(bytes.fromhex(step["out"]), row["eop"]))
+        delivered.update(item["channel"] for item in step["delivered"])
+        ours = packets_of(replay.out, row["eop"])
+        for channel, ack in acks_of(fresh).items():  # the PC may lag behind what it has read
+            assert acks_of(ours).get(channel) in (ack, delivered[channel] % 4), step
+        assert naks_of(ours) == naks_of(theirs), step
+        assert resent_of(theirs) <= resent_of(ours), step
