@@ -1,11 +1,14 @@
 """Each check by itself: damage that only that one can see."""
 
+import math
+
 import pytest
 
 from mowse import System
 from mowse.link.extended.coding import Coding
 from mowse.link.extended.framing import Framer
 from mowse.link.packets import SOP, Decoder, Encoder, check, crc6
+from mowse.link.rescue import RESCUE, RescueWatch
 from mowse.link.signals import Signal
 
 
@@ -35,3 +38,15 @@ def test_any_one_bad_bit_fails_a_frame_with_no_parity():
 
 def test_any_one_bad_bit_fails_a_signal():
     assert {Signal.decode(damaged) for damaged in flips(Signal(3, 7, b"abc").encode())} == {None}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "counts"), [(1.5, 1, True), (0.5, 1, False), (1.5, 0.2, False)]
+)
+def test_the_rescue_keys_need_silence_on_both_sides(before, after, counts):
+    watch = RescueWatch()
+    watch.saw_input(b"data", 0)
+    watch.saw_input(RESCUE, before)
+    due = watch.due
+    watch.saw_input(b"data", before + after)
+    assert (due < before + after) == counts and watch.due == math.inf

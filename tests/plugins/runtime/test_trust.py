@@ -10,13 +10,15 @@ import types
 import pytest
 
 import mowse_forward
-from mowse import Capability, Line, NotPermitted, Right, System
-from mowse_forward.protocol import Rule
+import mowse_shell
+from mowse import Capability, Line, NotPermitted, Refused, Right, System
+from mowse_forward.protocol import CONNECT, LISTEN, Rule
 from mowse_runtime import take_secret
 from mowse_runtime.node.trust import Trust
 from mowse_runtime.system import paths
 from mowse_runtime.system.unix import listen_at
-from tests.capabilities.bft.kit import answering
+from mowse_shell.shell import Shell, run as run_shell
+from tests.capabilities.bft.kit import answering, cp, joined, noise, put
 
 pytestmark = pytest.mark.virtual_time
 HOST, WORKSTATION = System.HOST, System.WORKSTATION
@@ -166,3 +168,36 @@ def test_a_secret_leaves_the_environment(monkeypatch):
     monkeypatch.setenv("MOWSE_TEST_SECRET", "hunter2")
     assert [take_secret("MOWSE_TEST_SECRET") for _ in range(2)] == ["hunter2"] * 2
     assert "MOWSE_TEST_SECRET" not in os.environ
+
+
+@pytest.mark.parametrize("minor", [CONNECT, LISTEN])
+async def test_a_forward_needs_its_right(mowse_pair, monkeypatch, minor):
+    async def no_socket(*_, **__):
+        raise Refused("it got as far as a socket")
+
+    for name in ("connect_to", "bind"):
+        monkeypatch.setattr(f"mowse_forward.capability.{name}", no_socket)
+    async with mowse_pair(plugins={"forward": mowse_forward}) as pair:
+        stream = pair.host.kernel.mowse.open_stream("forward", minor, b"\1" + bytes(8))
+        stream.write_record(Rule.parse("8080").source.encode())
+        with pytest.raises(NotPermitted, match="--allow forward"):
+            await stream.read()
+
+
+@pytest.mark.parametrize(("config", "runs"), [("", []), ('command = "menu"', ["menu"])])
+async def test_a_served_host_runs_no_shell(mowse_pair, monkeypatch, config, runs):
+    commands = []
+    monkeypatch.setattr(Shell, "run", lambda _, it: commands.append(it) or asyncio.sleep(9, 0))
+    options = {"plugins": {"shell": mowse_shell}, "config": f"[plugin.shell]\n{config}"}
+    async with mowse_pair(**options) as pair:
+        pair.host.served = True
+        await asyncio.wait([asyncio.ensure_future(run_shell(pair.host))], timeout=1)
+    assert commands == runs
+
+
+async def test_a_copy_that_the_other_side_chose_is_not_kept(mowse_pair):
+    async with joined(mowse_pair, baud=0) as pair:
+        for name, confined, kept in (("theirs", True, 0), ("ours", False, 1)):
+            put(pair.workstation.root / name, noise(40_000, kept))
+            await cp(pair.workstation, name, ":", confined=confined)
+            assert len(list(pair.workstation.state_dir.glob("sent/*"))) == kept

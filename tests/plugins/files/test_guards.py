@@ -1,0 +1,101 @@
+"""Guards that the table of scenarios cannot see: another stands behind them, or root passes."""
+
+import contextlib
+import os
+import stat
+
+import pytest
+
+from mowse import MowseError
+from mowse_runtime.files import (
+    Action,
+    Change,
+    CopyOrder,
+    Disk,
+    FileInfo,
+    FilePath,
+    FileType,
+    Root,
+    Tally,
+    WriteOrder,
+    part_name,
+    rules,
+)
+from mowse_runtime.files.caller import CallerFiles
+from mowse_runtime.testing import run_virtual
+from tests.plugins.files.scenarios import LARGE
+from tests.plugins.files.test_rules import push
+
+FILE = FilePath("file")
+
+
+def make_file(folder, **change):
+    """The error, if any."""
+    return Disk(Root(folder)).apply([Change(Action.MAKE_FILE, FILE, data=b"new", **change)])[0]
+
+
+@pytest.mark.parametrize("held", [LARGE[:9000], bytes(9000), LARGE + b"more"], ids=range(3))
+def test_only_a_part_that_begins_the_source_is_resumed(tmp_path, held):
+    (tmp_path / "source").write_bytes(LARGE)
+    (tmp_path / part_name("file")).write_bytes(held)
+    push([tmp_path / "source"], tmp_path / "file")
+    assert (tmp_path / "file").read_bytes() == LARGE
+    assert sorted(os.listdir(tmp_path)) == ["file", "source"]
+
+
+def test_a_read_only_file_is_never_replaced(tmp_path, monkeypatch):
+    (tmp_path / "file").write_bytes(b"old")
+    monkeypatch.setattr(os, "access", lambda *_, **__: False)
+    assert make_file(tmp_path, replace=True).strerror == "it is read-only"
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize(("old", "mode"), [(None, 0o640), (0o6751, 0o751)])
+def test_a_file_with_no_mode_gets_the_old_ones_or_the_usual(tmp_path, old, mode):
+    if old:
+        (tmp_path / "file").touch()
+        (tmp_path / "file").chmod(old)
+    umask = os.umask(0o027)
+    try:
+        assert make_file(tmp_path, replace=True) is None
+    finally:
+        os.umask(umask)
+    assert stat.S_IMODE((tmp_path / "file").stat().st_mode) == mode
+
+
+def test_a_pipe_is_never_opened(tmp_path):
+    os.mkfifo(tmp_path / "file")
+    with pytest.raises(OSError, match="not a file"):
+        Disk(Root(tmp_path)).open(FILE)
+    assert "not a file" in make_file(tmp_path, replace=True).strerror
+
+
+@pytest.mark.parametrize(
+    ("old", "in_place", "named", "error"),
+    [
+        (FileType.FOLDER, False, True, "it is a folder"),
+        (FileType.OTHER, True, True, "not a file"),
+        (FileType.BLOCK_DEVICE, False, True, "--in-place"),
+        (FileType.BLOCK_DEVICE, True, False, "--in-place"),
+        (FileType.BLOCK_DEVICE, True, True, ""),
+    ],
+)
+def test_what_is_in_the_way_is_refused_before_anything_is_sent(old, in_place, named, error):
+    folder = rules.Entry("folder", FILE, FileInfo(FileType.FOLDER), FILE, None)
+    entry = rules.Entry("file", FILE, FileInfo(FileType.FILE), FILE, None if named else folder)
+    entry.old, order = FileInfo(old), CopyOrder(("file",), ".", in_place=in_place)
+    with pytest.raises(OSError, match=error) if error else contextlib.nullcontext():
+        rules.check_target(entry, order)
+
+
+def test_damaged_output_is_an_error():
+    output = CallerFiles(None, "host", is_source=False).writing(WriteOrder(FILE))
+    with pytest.raises(MowseError, match="SHA-256 differs"):
+        run_virtual(output.finish(None, None, bytes(32)))
+
+
+def test_failures_are_plain_text_and_the_first_hundred_are_named():
+    tally = Tally()
+    for _ in range(150):
+        tally.fail("\x1b[2Jname")
+    assert tally.complaint() == "\\x1b[2Jname (and 149 more)" and len(tally.problems) == 100
