@@ -1,7 +1,7 @@
-"""A shell, copies both ways, commands and a forward at once, with noise, cuts and kills (Linux).
+"""A shell, copies both ways, commands and a forward at once, boosted, with noise and cuts (Linux).
 
-The workstation is killed in the first half and the host in the second, so that each is also
-watched for growth through half of the run. Work may fail only if a kill overlapped it.
+The workstation is killed in the first half and the board reboots in the second, so that each side
+is also watched for growth through half of the run. Only work that these overlap may fail.
 """
 
 from __future__ import annotations
@@ -9,9 +9,9 @@ from __future__ import annotations
 import collections
 import contextlib
 import hashlib
+import json
 import os
 import random
-import select
 import socket
 import socketserver
 import subprocess
@@ -24,9 +24,12 @@ import click
 
 from mowse_runtime.testing import LineSpec, Rig, wait_for
 
+from .board import Board
 from .responsiveness import memory_mb
 
 PATIENCE = 120
+WIRE = LineSpec(baud=115200, top_baud=460800, ber=2e-5, drop=5e-6)
+ATTACH_KEYS = b"\x14a"
 
 
 class Interrupted(Exception):
@@ -41,38 +44,59 @@ class Echo(socketserver.BaseRequestHandler):
 
 
 class Soak:
-    def __init__(self, rig: Rig) -> None:
-        self.rig, self.line = (
-            rig,
-            rig.line(LineSpec(baud=921600, ber=2e-5, drop=5e-6), lifetime=1e5),
-        )
+    def __init__(self, rig: Rig, host: str) -> None:
+        self.rig, self.line = rig, rig.line(WIRE, lifetime=1e5)
+        self.board = Board(rig, self.line)
+        rig.cleanup.callback(self.board.power_off)
+        self.options = ["--allow", "read,write", "--boost", "auto", "--attach", "--host", host]
         self.keyboard, self.terminal = os.openpty()
+        self.shown = b""  # the latest
         self.server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Echo)
         self.server.daemon_threads = True
-        threading.Thread(target=self.server.serve_forever, daemon=True).start()
+        for work in (self.server.serve_forever, self.watch_screen):
+            threading.Thread(target=work, daemon=True).start()
         self.up, self.over = threading.Event(), False
         self.kills = 0
+        self.pids: dict[str, int] = {}
         self.counts: collections.Counter[str] = collections.Counter()
         self.faults: list[str] = []
 
-    def start(self, *sides: str) -> None:
-        rig = self.rig
-        if "workstation" in sides:
-            argv = ["mowse", "connect", self.line.a, "--allow", "read,write"]
-            rig.nodes["workstation"] = rig.spawn(argv, stdin=self.terminal, stdout=self.terminal)
-        if "host" in sides:
-            rig.attach(self.line.b)
-        for side in ("host", "workstation"):
-            rig.status(side)
+    def watch_screen(self) -> None:
+        while data := os.read(self.keyboard, 65536):
+            self.shown = self.shown[-65536:] + data
+
+    def connect(self) -> None:
+        argv = ["mowse", "connect", self.line.a, *self.options]
+        self.workstation = self.rig.spawn(argv, stdin=self.terminal, stdout=self.terminal)
+
+    def await_host(self) -> None:
+        try:
+            self.pids["workstation"] = self.rig.status(wait=PATIENCE - 10)["pid"]
+        except AssertionError as error:
+            raise SystemExit(f"no host came: {error}\n{self.shown[-2000:]!r}") from None
+        status = self.rig.mowse("run", "--", "mowse", "status", "--json").stdout
+        self.pids["host"] = json.loads(status)["pid"]
         self.up.set()
 
     def kill(self, side: str) -> None:
         self.up.clear()
         self.kills += 1
-        self.rig.nodes[side].kill()
-        self.rig.nodes[side].wait()
-        self.start(side)
+        if side == "workstation":
+            self.workstation.kill()
+            self.workstation.wait()
+            self.connect()
+        else:
+            self.reboot()
+        self.await_host()
         self.kills += 1
+
+    def reboot(self) -> None:
+        self.shown = b""
+        if typed := self.board.reboot():
+            self.faults.append(f"the boot loader was sent {typed[:60]!r}")
+        if b"stop autoboot" not in self.shown:
+            self.counts["countdowns not seen whole"] += 1  # the line's noise can do that
+        os.write(self.keyboard, ATTACH_KEYS)
 
     def repeat(self, work: Callable[[random.Random], None]) -> None:
         rng = random.Random(work.__name__)
@@ -89,14 +113,13 @@ class Soak:
                 self.faults.append(f"{work.__name__}: {error!r}")
 
     def shell(self, rng: random.Random) -> None:
-        number, seen, kills = rng.randrange(10**9), b"", self.kills
+        number, kills = rng.randrange(10**9), self.kills
         os.write(self.keyboard, b"\x15echo =$((%d+1))=\r" % number)
         limit = time.monotonic() + PATIENCE
-        while b"=%d=" % (number + 1) not in seen:
+        while b"=%d=" % (number + 1) not in self.shown:
             if time.monotonic() > limit or kills != self.kills:
                 raise Interrupted("no answer")
-            if select.select([self.keyboard], [], [], 0.2)[0]:
-                seen += os.read(self.keyboard, 65536)
+            time.sleep(0.05)
         time.sleep(0.3)
 
     def _copy(self, rng: random.Random, source: str, target: str) -> None:
@@ -104,7 +127,8 @@ class Soak:
         (self.rig.root(source) / name).write_bytes(data)
         side = rng.choice((source, target))
         paths = (name, ":") if side == source else (f":{name}", ".")
-        done = self.rig.mowse("cp", *paths, side=side, check=False, timeout=PATIENCE)
+        there = ("run", "--", "mowse") if side == "host" else ()
+        done = self.rig.mowse(*there, "cp", *paths, check=False, timeout=PATIENCE)
         copy = self.rig.root(target) / name
         if done.returncode == 0 or copy.exists():
             assert copy.read_bytes() == data, f"{name} is wrong"
@@ -162,7 +186,7 @@ class Soak:
 
     def footprint(self, side: str) -> tuple[float, int, int]:
         """Megabytes, descriptors and children."""
-        pid = self.rig.nodes[side].pid
+        pid = self.pids[side]
         children = " ".join(it.read_text() for it in Path(f"/proc/{pid}/task").glob("*/children"))
         return memory_mb(pid, "VmRSS"), len(os.listdir(f"/proc/{pid}/fd")), len(children.split())
 
@@ -171,9 +195,10 @@ class Soak:
         while (tick := len(samples)) < seconds and time.monotonic() < began + seconds:
             time.sleep(1)
             samples.append(self.footprint(survivor))
+            self.counts["seconds boosted"] += self.line.baud(self.line.a) > WIRE.baud
             if tick % 100 == 70:
                 self.kill(victim)
-                self.counts["kills"] += 1
+                self.counts["reboots" if victim == "host" else "kills"] += 1
             elif tick % 25 == 10:
                 self.line.cut()
                 time.sleep(rng.uniform(0.1, 9))
@@ -191,11 +216,16 @@ class Soak:
 
 @click.command()
 @click.option("--minutes", default=20.0)
-def main(minutes: float) -> None:
+@click.option("--host", type=click.Choice(["native", "python"]), default="native")
+def main(minutes: float, host: str) -> None:
     """Run the soak, and exit 1 if anything was wrong, lost or leaked."""
     with Rig() as rig:
-        soak = Soak(rig)
-        soak.start("workstation", "host")
+        config = rig.folder / "config.toml"
+        config.write_text('[plugin.native]\ncompiler = "cc"\n')
+        rig.extra_env["MOWSE_CONFIG"] = str(config)
+        soak = Soak(rig, host)
+        soak.connect()
+        soak.await_host()
         jobs = (soak.shell, soak.upload, soak.download, soak.queued, soak.command, soak.forward)
         workers = [threading.Thread(target=soak.repeat, args=(job,), daemon=True) for job in jobs]
         for worker in workers:
@@ -205,6 +235,8 @@ def main(minutes: float) -> None:
         soak.over = True
         for worker in workers:
             worker.join()
+        if not soak.counts["seconds boosted"]:
+            soak.faults.append("the line was never boosted")
         click.echo(dict(soak.counts))
         click.echo("\n".join(soak.faults) or "nothing was wrong, lost or leaked")
         raise SystemExit(bool(soak.faults))
