@@ -5,7 +5,6 @@ import contextlib
 import json
 import os
 import random
-import sys
 
 import pytest
 
@@ -21,6 +20,7 @@ from mowse import (
     stream_minor,
 )
 from mowse_run import caller, capability, child
+from mowse_run.protocol import FrameKind
 from mowse_runtime.testing import LineSpec
 from tests.support import ROOT
 
@@ -116,21 +116,54 @@ async def test_signals_stop_continue_and_kill(linked):
 
 @real_time
 async def test_a_timeout_kills_what_ignores_it_and_keeps_the_output(linked, monkeypatch):
+    async def once_deaf(self, process, seconds):
+        await deaf.wait()
+        await expire(self, process, 0)
+
+    deaf, expire = asyncio.Event(), child.Child._expire
+    monkeypatch.setattr(child.Child, "_expire", once_deaf)
     monkeypatch.setattr(child, "GRACE", 0.1)
     async with linked() as pair:
         job = Job(pair.workstation, "sh", "-c", "trap '' TERM; echo $$; sleep 99", timeout=1)
+        await job.line()
+        deaf.set()
         assert await job.status() == 124
         assert job.notes == ["sh was stopped: its 1 s were up"]
         await gone(int(job.output[1]))
 
 
-@real_time
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can shrink a pipe")
+class Flood:
+    """Stands for a command's pipe that is always full."""
+
+    def __init__(self):
+        self.read_size, self.taken, self._random = child.MIN_CHUNK, 0, random.Random(0)
+
+    async def read(self):
+        await asyncio.sleep(0)
+        self.taken += self.read_size
+        return self._random.randbytes(self.read_size)
+
+    def resize(self, size):
+        self.read_size = size
+
+
 async def test_little_output_is_queued_for_a_slow_line(mowse_pair):
-    async with mowse_pair(plugins={"run": mowse_run}, spec=LineSpec(baud=230400)) as pair:
-        job = Job(pair.workstation, "cat", "/dev/urandom", timeout=0.3)
-        assert await job.status() == 124
-        assert len(job.output[1]) < 64 << 10
+    pipe, arrived = Flood(), 0
+
+    class Source(Capability):
+        name, resident = "source", True
+
+        @stream_minor(64)
+        async def pour(self, stream):
+            command = child.Child(None, stream)
+            command._pipes = [None, pipe]
+            await command._pump(FrameKind.STDOUT)
+
+    async with mowse_pair(Source, spec=LineSpec(baud=230400)) as pair:
+        with pair.workstation.kernel.mowse.open_stream("source", 64) as stream:
+            while arrived < 100_000:
+                arrived += len(await stream.read())
+                assert pipe.taken + pipe.read_size - arrived < 64 << 10
 
 
 @real_time
