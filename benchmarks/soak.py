@@ -9,6 +9,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import random
@@ -27,7 +28,7 @@ from mowse_runtime.testing import LineSpec, Rig, wait_for
 from .board import Board
 from .responsiveness import memory_mb
 
-PATIENCE = 120
+PATIENCE, SETTLING = 120, 3  # seconds
 WIRE = LineSpec(baud=115200, top_baud=460800, ber=2e-5, drop=5e-6)
 ATTACH_KEYS = b"\x14a"
 
@@ -57,9 +58,14 @@ class Soak:
             threading.Thread(target=work, daemon=True).start()
         self.up, self.over = threading.Event(), False
         self.kills = 0
+        self.working: set[object] = set()
         self.pids: dict[str, int] = {}
         self.counts: collections.Counter[str] = collections.Counter()
-        self.faults: list[str] = []
+        self.faults = 0
+
+    def fault(self, text: str) -> None:
+        self.faults += 1
+        click.echo(f"{time.strftime('%X')} {text}")
 
     def watch_screen(self) -> None:
         while data := os.read(self.keyboard, 65536):
@@ -93,7 +99,7 @@ class Soak:
     def reboot(self) -> None:
         self.shown = b""
         if typed := self.board.reboot():
-            self.faults.append(f"the boot loader was sent {typed[:60]!r}")
+            self.fault(f"the boot loader was sent {typed[:60]!r}")
         if b"stop autoboot" not in self.shown:
             self.counts["countdowns not seen whole"] += 1  # the line's noise can do that
         os.write(self.keyboard, ATTACH_KEYS)
@@ -102,15 +108,17 @@ class Soak:
         rng = random.Random(work.__name__)
         while self.up.wait() and not self.over:
             kills = self.kills
+            self.working.add(work)
             try:
                 work(rng)
                 self.counts[work.__name__] += 1
             except (Interrupted, OSError) as error:
                 self.counts["interrupted"] += 1
                 if kills == self.kills and kills % 2 == 0:
-                    self.faults.append(f"{work.__name__} failed with no kill: {error}")
+                    self.fault(f"{work.__name__} failed with no kill: {error}")
             except Exception as error:
-                self.faults.append(f"{work.__name__}: {error!r}")
+                self.fault(f"{work.__name__}: {error!r}")
+            self.working.remove(work)
 
     def shell(self, rng: random.Random) -> None:
         number, kills = rng.randrange(10**9), self.kills
@@ -190,13 +198,21 @@ class Soak:
         children = " ".join(it.read_text() for it in Path(f"/proc/{pid}/task").glob("*/children"))
         return memory_mb(pid, "VmRSS"), len(os.listdir(f"/proc/{pid}/fd")), len(children.split())
 
-    def half(self, victim: str, survivor: str, seconds: float) -> None:
-        rng, samples, began = random.Random(victim), [], time.monotonic()
-        while (tick := len(samples)) < seconds and time.monotonic() < began + seconds:
+    def at_rest(self, side: str) -> tuple[float, int, int]:
+        """The footprint with no work under way, since work holds descriptors and children."""
+        self.up.clear()
+        wait_for(lambda: not self.working, 2 * PATIENCE)
+        time.sleep(SETTLING)
+        found = self.footprint(side)
+        self.up.set()
+        return found
+
+    def disturb(self, victim: str, seconds: float, rng: random.Random) -> None:
+        end = time.monotonic() + seconds
+        for tick in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count()):
             time.sleep(1)
-            samples.append(self.footprint(survivor))
             self.counts["seconds boosted"] += self.line.baud(self.line.a) > WIRE.baud
-            if tick % 100 == 70:
+            if tick % 75 == 20:
                 self.kill(victim)
                 self.counts["reboots" if victim == "host" else "kills"] += 1
             elif tick % 25 == 10:
@@ -204,14 +220,16 @@ class Soak:
                 time.sleep(rng.uniform(0.1, 9))
                 self.line.restore()
                 self.counts["cuts"] += 1
-        quarter = len(samples) // 4
-        early, late = (
-            [min(column) for column in zip(*part, strict=True)]
-            for part in (samples[quarter : 2 * quarter], samples[-quarter:])
-        )
-        click.echo(f"{survivor}: least MB, descriptors, children: {early} early, {late} late")
+
+    def half(self, victim: str, survivor: str, seconds: float) -> None:
+        rng = random.Random(victim)
+        self.disturb(victim, seconds / 3, rng)
+        early = self.at_rest(survivor)
+        self.disturb(victim, 2 * seconds / 3, rng)
+        late = self.at_rest(survivor)
+        click.echo(f"{survivor}: MB, descriptors, children at rest: {early} early, {late} late")
         if late[0] > early[0] + 3 or late[1] > early[1] + 2 or late[2] > early[2]:
-            self.faults.append(f"the {survivor} grew")
+            self.fault(f"the {survivor} grew")
 
 
 @click.command()
@@ -236,9 +254,9 @@ def main(minutes: float, host: str) -> None:
         for worker in workers:
             worker.join()
         if not soak.counts["seconds boosted"]:
-            soak.faults.append("the line was never boosted")
+            soak.fault("the line was never boosted")
         click.echo(dict(soak.counts))
-        click.echo("\n".join(soak.faults) or "nothing was wrong, lost or leaked")
+        click.echo(f"{soak.faults} faults" if soak.faults else "nothing was wrong, lost or leaked")
         raise SystemExit(bool(soak.faults))
 
 
