@@ -164,6 +164,14 @@ def test_the_stand_in_for_termios_agrees_with_the_real_one():
         stand_in.tcgetattr(null)
 
 
+def test_the_stand_in_for_termios_has_every_name_that_the_host_uses():
+    host = bundle.build(bundle.Recipe.of(Plugins(), [], [], "linux")).files()
+    ours = b"\n".join(source for name, source in host.items() if name.startswith("mowse"))
+    used = {name.decode() for name in re.findall(rb"\btermios\.(\w+)", ours)}
+    assert "ICANON" in used
+    assert used - {*dir(stand_in)} == set()
+
+
 @pytest.mark.parametrize("module", [contextvars, _contextvars])
 def test_the_stand_in_for_context_variables_agrees_too(module):
     variable = module.ContextVar("v", default=0)
