@@ -24,7 +24,7 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._out = b""
         self._plain = bytearray()
-        self._busy = False
+        self._busy = True  # until `run`, so that a host's first call is not lost
         self._wanted, self._written = asyncio.Event(), asyncio.Event()
         self._reading = asyncio.Event()
         self._reading.set()
