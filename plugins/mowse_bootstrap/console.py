@@ -38,6 +38,7 @@ SIGN_OF_LIFE = re.compile(
 """What only our programs print. An echo is no such sign: a boot loader echoes too."""
 TICK_LINE = re.compile(re.escape(frames.TICK) + rb"\r*\n")
 OVERLAP = 40  # bytes searched again, since a sign may come in two reads
+EDITING = b"\x11\x05\x15"  # keys that leave nothing in the echo of a line
 STOPPED = "the far shell has stopped answering"
 WAITING = f"{STOPPED}: the line may be cut, so nothing is typed until it speaks"
 
@@ -339,7 +340,7 @@ class Console:
         if not data:
             return
         if self.echoes:
-            self.expect(*data.translate(None, b"\x11\x15").replace(b"\r", b"\n").split(b"\n"))
+            self.expect(*data.translate(None, EDITING).replace(b"\r", b"\n").split(b"\n"))
         key_delay, line_delay = self._around.typing_delays
         if not self._unanswered:
             needed = len(data) * self.byte_time + data.count(b"\n") * line_delay

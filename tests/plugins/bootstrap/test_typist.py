@@ -9,7 +9,7 @@ from mowse import Line, MowseError
 from mowse_bootstrap import frames
 from mowse_bootstrap.console import Console, Surroundings
 from mowse_bootstrap.scripts import shrunk
-from mowse_bootstrap.typist import LOOP, REDRAW_TEST, REDRAW_TEST_OUTPUT, Typist
+from mowse_bootstrap.typist import ERASE, LOOP, REDRAW_TEST, REDRAW_TEST_OUTPUT, Typist
 from mowse_runtime import BorrowedConsole
 from mowse_runtime.testing import LineSpec
 from mowse_runtime.testing.noise import Noise
@@ -69,6 +69,23 @@ async def test_a_damaged_line_is_never_entered(seed):
     wanted = frames.inert(SERVER)
     assert all(PIECE.fullmatch(line)[3] in wanted and len(line) < 255 for line in pieces)
     assert shell.variables[START.fullmatch(start)[1]] == wanted
+
+
+@pytest.mark.parametrize("cut", [12, 46])
+async def test_a_kernel_line_inside_what_is_typed_at_the_prompt_is_shown_alone(cut):
+    line, logged, shown = b" (%s)" % LOOP, b"[   12.345678] usb 1-1: new device\r\n", []
+
+    async def echo(_):
+        """As a terminal with no line editor does, which draws Ctrl-E and then rubs it out."""
+        borrowed.feed(b"^E\b \b\b \b" + line[:cut] + logged + line[cut:] + b"\r\n")
+
+    borrowed = BorrowedConsole(echo, shown.append)
+    state = SimpleNamespace(line_open=True, plain_console=True)
+    console = Console(borrowed, Surroundings(line=Line(), state=state), b"$ ")
+    async with console.listening():
+        console.expect_edited(line)
+        await console.type(ERASE + line)
+    assert b"".join(shown) == logged
 
 
 async def test_a_line_that_always_damages_the_start_ends_in_a_diagnosis():
