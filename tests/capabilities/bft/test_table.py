@@ -65,7 +65,7 @@ def without_rules(pair):
         with pair.host.kernel.mowse.open_stream("BFT", BftMinor.COMMAND) as stream:
             filewire.put(stream, Record.COMMAND, numbers(2, flags) + words)
             consent = Consent(pair.host, Intent.decode(await first_record(stream, Record.BEGIN)))
-            files = Workplace(pair.host, "host", b"\n").files(ours=True)
+            files = Workplace(pair.host, "host", b"\n", patch_cache=0).files(ours=True)
             server = Server(stream, files, consent, Tally(), UnderWay())
             server.handlers |= {Record.NOTE: note, Record.RESULT: result}
             server.handlers[Record.PROGRESS] = lambda body: asyncio.sleep(0)

@@ -166,4 +166,5 @@ async def seated(make_pair, *capabilities, attach=True, plugins=None, **options)
 def as_in_1987(monkeypatch):
     """Make the workstation deaf to the host's offer, so that each takes the other for old."""
     monkeypatch.setattr(workstation.WorkstationLink, "_on_signal", lambda *_: None)
-    monkeypatch.setattr(workstation, "_greets", lambda _: False)
+    monkeypatch.setattr(workstation, "greets", lambda _: False)
+    monkeypatch.setattr(workstation, "resembles_offer", lambda _: False)
