@@ -55,8 +55,8 @@ def lend(rig, name, module, folder):
     info.mkdir()
     (info / "METADATA").write_text(f"Name: mowse-{name}\nVersion: 0\n")
     (info / "entry_points.txt").write_text(f"[mowse]\n{name} = {module}\n")
-    before = rig.extra_env.get("PYTHONPATH", str(rig.folder))
-    rig.extra_env["PYTHONPATH"] = os.pathsep.join([before, str(folder)])
+    paths = [rig.env().get("PYTHONPATH"), str(rig.folder), str(folder)]
+    rig.extra_env["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 def lend_examples(rig):

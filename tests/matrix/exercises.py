@@ -8,9 +8,11 @@ import sys
 from types import SimpleNamespace
 
 from mowse_runtime import Client
-from mowse_runtime.testing import wait_for
+from mowse_runtime.testing import LineSpec, wait_for
 from tests.matrix import lines
 from tests.matrix.combinations import lend
+from tests.plugins.bootstrap.boards import USUAL, Board
+from tests.plugins.native.deliver.toolchains import equip
 from tests.support import ROOT, Screen
 
 DATA = bytes(range(256)) * 4 + os.urandom(20_000)
@@ -152,6 +154,28 @@ def bootstrap(rig, line):
     client = Client(rig.env()["MOWSE_CONTROL"])
     assert client.invoke("bare.run", {"argv": ["sh", "-c", "touch made; exit 3"]})["status"] == 3
     assert (rig.root("host") / "made").exists()
+
+
+@of_plugin("native", helpers=("bft", "serial"))
+def native(rig, line):
+    """The far shell has no Python, so it is sent a host that this machine's compiler built."""
+    equip(rig)
+    board = Board(rig, tools=(*USUAL, "uname")).connect()
+    assert board.attach() == "sent"
+    (rig.root() / "sent").write_bytes(DATA)
+    rig.mowse("cp", "sent", ":")
+    assert (board.root / "sent").read_bytes() == DATA
+
+
+@of_plugin("boost", helpers=("bft", "serial"))
+def boost(rig, line):
+    """It needs a line whose speed can be set. At the first speed, the copy would take 9 s."""
+    rig.link(LineSpec(top_baud=921600), ("--boost", "921600"))
+    data = os.urandom(100_000)
+    (rig.root() / "sent").write_bytes(data)
+    rig.mowse("cp", "sent", ":")
+    assert (rig.root("host") / "sent").read_bytes() == data
+    assert "moves at 921600" in rig.log()
 
 
 @of_plugin("modem")

@@ -51,6 +51,9 @@ def loaded(plugins):
     kinds = ("commands", "transports", "capabilities", "front_ends", "actions")
     rows = [plugin.describe() for plugin in found.loaded()]
     given = {(kind, name) for row in rows for kind in kinds for name in row[kind]}
+    if "bootstrap" in plugins:
+        host_kinds = itertools.chain(*found.manager.hook.mowse_host_kinds())
+        given |= {("host_kinds", kind.name) for kind in host_kinds}
     return {row["name"] for row in rows}, given
 
 
