@@ -1,5 +1,6 @@
 """Every test, and every process that it starts, runs under a cap on memory as well as time."""
 
+import os
 import resource
 import signal
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 from tests.released import install_release
+from tests.support import NO_ZIGLANG
 
 MEMORY_CAP = 1 << 30
 
@@ -21,6 +23,21 @@ if sys.platform == "linux":
     _, hard = resource.getrlimit(resource.RLIMIT_DATA)
     if hard == resource.RLIM_INFINITY or hard > MEMORY_CAP:
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, hard))
+
+
+def pytest_configure(config):
+    # Without bytecode, each of the thousands of commands would compile all that it imports.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    if config.option.markexpr == "not boards" and not os.environ.get("MOWSE_CPUS"):
+        hide_ziglang()
+
+
+def hide_ziglang():
+    """A failed attach falls back on the native host, which ziglang would build for minutes."""
+    sys.modules["ziglang"] = None
+    paths = [str(NO_ZIGLANG), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = ROOT / "tests" / "fixtures" / "classic"
+NO_ZIGLANG = ROOT / "tests" / "fixtures" / "no_ziglang"
 
 
 def recorded(name, keep=lambda row: True):
@@ -38,10 +39,14 @@ class Screen:
         self.screen = Display(size[1], size[0], history=1000)
         self._stream = pyte.ByteStream(self.screen)
         self.raw = b""
+        self._text = ""
 
     @property
     def text(self):
-        return "\n".join(line.rstrip() for line in self.screen.display)
+        if self.screen.dirty:  # pyte is slow to render, and this is polled
+            self._text = "\n".join(line.rstrip() for line in self.screen.display)
+            self.screen.dirty.clear()
+        return self._text
 
     @property
     def is_raw(self):

@@ -1,5 +1,6 @@
 """Plugins that are sent with the host, and other kinds of host."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from mowse_bootstrap.minify import minify
 from mowse_runtime.testing import wait_for
 from tests.plugins.bootstrap.boards import Board, system_python
+from tests.support import NO_ZIGLANG
 
 CAPABILITY = """
 from mowse import *
@@ -35,7 +37,7 @@ def mowse_host_kinds(): return [HostKind("first", refuse), HostKind("second", pl
 @pytest.fixture
 def install(mowse_rig):
     site = mowse_rig.root("site")
-    mowse_rig.extra_env["PYTHONPATH"] = str(site)
+    mowse_rig.extra_env["PYTHONPATH"] = os.pathsep.join([str(site), str(NO_ZIGLANG)])
     mowse_rig.extra_env["MOWSE_CONFIG"] = str(site / "config.toml")
 
     def install(ask, **plugins):
