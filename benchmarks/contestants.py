@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import filecmp
+import functools
 import os
 import socket
 import subprocess
 import termios
 import time
 from pathlib import Path
+from typing import Any
 
-from mowse_runtime.testing import LineSpec, Rig, wait_for
+from mowse_native import builds, cpus
+from mowse_runtime.testing import LineSpec, Rig
 
 from .rows import Row
 
@@ -23,19 +27,37 @@ KERMIT = (
 )
 
 
-def join(rig: Rig, spec: LineSpec | None) -> None:
+@functools.cache
+def _native_program() -> bytes:
+    """The build that a board with this machine's processor would be sent."""
+    cpu = cpus.identify(b"", os.uname().machine)
+    assert cpu, "the native host is not built for this processor"
+    return asyncio.run(builds.obtain(cpu, "", lambda step: None)).host
+
+
+def start_host(rig: Rig, native: bool, *words: str, **popen: Any) -> None:
+    program = rig.folder / "mowse-host" if native else "mowse"
+    if isinstance(program, Path):
+        program.write_bytes(_native_program())
+        program.chmod(0o700)
+    rig.nodes["host"] = rig.spawn([program, "attach", *words], "host", **popen)
+
+
+def join(rig: Rig, spec: LineSpec | None, native: bool = False) -> None:
     """Attach two nodes with default settings."""
     rig.extra_env["PYTHONDONTWRITEBYTECODE"] = ""  # as installed, with bytecode
     if spec:
         wire = rig.line(spec)
         rig.connect(wire.a)
-        rig.attach(wire.b)
-        rig.status("host")
+        start_host(rig, native, str(wire.b))
     else:
-        line = f"unix:{rig.folder}/line"
-        rig.nodes["host"] = rig.spawn(["mowse", "serve", line, "--allow", "write"], "host")
-        wait_for((rig.folder / "line").exists)
-        rig.connect(line)
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(rig.folder / "line"))
+            listener.listen()
+            listener.settimeout(CAP)
+            rig.connect(f"unix:{rig.folder}/line")
+            with listener.accept()[0] as end:
+                start_host(rig, native, stdin=end, stdout=end)
     rig.status()
 
 
@@ -50,10 +72,10 @@ def rate(source: Path, out: Path, seconds: float) -> float:
     return sum(files.values()) / seconds if same else 0.0
 
 
-def mowse(row: Row, spec: LineSpec | None, source: Path) -> float:
+def mowse(row: Row, spec: LineSpec | None, source: Path, native: bool = False) -> float:
     """Timed from starting `mowse cp` to its exit: the data is then verified and on disk."""
     with Rig() as rig:
-        join(rig, spec)
+        join(rig, spec, native)
         began = time.monotonic()
         rig.mowse("cp", "-r", source, ":", timeout=CAP)
         return rate(source, rig.root("host"), time.monotonic() - began)

@@ -17,31 +17,28 @@ import click
 from mowse import Capability, Message, minor
 from mowse_runtime.testing import LineSpec, Pair, Rig, VirtualLine
 
-from .contestants import join
+from .contestants import join, start_host
 from .rows import noise
 
 
-def report(what: str, value: float, target: float, unit: str, more_is_better: bool = False) -> None:
-    met = value >= target if more_is_better else value <= target
-    print(
-        f"| {what} | {value:,.1f} {unit} | {target:,g}, {'met' if met else 'MISSED'} |", flush=True
-    )
+def report(what: str, value: float, unit: str) -> None:
+    print(f"| {what} | {value:,.1f} {unit} |", flush=True)
 
 
-def sit_down(rig: Rig, spec: LineSpec, command: str) -> int:
+def sit_down(rig: Rig, spec: LineSpec, command: str, native: bool = False) -> int:
     """Attach a host that runs `command`, and return the workstation's keyboard and screen."""
     line = rig.line(spec)
     keyboard, terminal = os.openpty()
     rig.spawn(["mowse", "connect", line.a], stdin=terminal, stdout=terminal)
-    rig.attach(line.b, "--command", command)
+    start_host(rig, native, str(line.b), "--command", command)
     rig.status()
     return keyboard
 
 
-def echo(spec: LineSpec, paths: list[str]) -> float:
+def echo(spec: LineSpec, paths: list[str], native: bool) -> float:
     """The 95th percentile, in ms, of 100 keys typed at `mowse connect` while a file moves."""
     with Rig() as rig:
-        keyboard = sit_down(rig, spec, "cat")
+        keyboard = sit_down(rig, spec, "cat", native)
         for side in ("workstation", "host"):
             noise(spec.baud * 20)(rig.root(side) / f"{side}.bin")
         copy = rig.spawn(["mowse", "cp", *paths])
@@ -97,7 +94,7 @@ def footprint() -> None:
             began = time.monotonic()
             rig.mowse("--help")
             times.append(time.monotonic() - began)
-        report("`mowse --help`", 1000 * statistics.median(times), 150, "ms")
+        report("`mowse --help`", 1000 * statistics.median(times), "ms")
         seconds = []
         for size in (10**8, 10**9):
             noise(size)(rig.root() / str(size))
@@ -105,12 +102,12 @@ def footprint() -> None:
             began = time.monotonic()
             rig.mowse("cp", str(size), ":")
             seconds.append(time.monotonic() - began)
-        report("Time for 1 GB over time for 100 MB", seconds[1] / seconds[0], 11, "times")
-        report("Peak memory of a node, copying 1 GB", max(map(memory_mb, pids)), 60, "MB")
+        report("Time for 1 GB over time for 100 MB", seconds[1] / seconds[0], "times")
+        report("Peak memory of a node, copying 1 GB", max(map(memory_mb, pids)), "MB")
         before = list(map(cpu_seconds, pids))
         time.sleep(10)
         used = max(cpu_seconds(pid) - start for pid, start in zip(pids, before, strict=True))
-        report("CPU of an idle, attached node", 10 * used, 1, "%")
+        report("CPU of an idle, attached node", 10 * used, "%")
 
 
 class Counter(Capability):
@@ -131,9 +128,7 @@ async def messages() -> None:
             for _ in range(20_000):
                 await mowse.request(here, 64, b"x")
             rate = 40_000 / (time.monotonic() - began)
-            report(
-                "Local messages, as requests and replies in turn", rate, 10_000, "a second", True
-            )
+            report("Local messages, as requests and replies in turn", rate, "a second")
             call = await median_time(lambda: mowse.request("counter", 64, b"x"))
     line = VirtualLine(spec)
     near, far = line.a(), line.b()
@@ -144,7 +139,7 @@ async def messages() -> None:
         await near.read()
 
     what = "A remote call at 115200, beyond one byte's round trip on the bare line"
-    report(what, 1000 * (call - await median_time(bounce)), 5, "ms")
+    report(what, 1000 * (call - await median_time(bounce)), "ms")
 
 
 async def median_time(work: Callable[[], Awaitable[object]]) -> float:
@@ -157,20 +152,21 @@ async def median_time(work: Callable[[], Awaitable[object]]) -> float:
     return statistics.median(times)
 
 
-def echoes(label: str, spec: LineSpec, target: float) -> None:
+def echoes(label: str, spec: LineSpec, native: bool = False) -> None:
     for way, paths in (("up", ["workstation.bin", ":"]), ("down", [":host.bin", "."])):
-        report(f"Echo, p95, {label} with a file going {way}", echo(spec, paths), target, "ms")
+        report(f"Echo, p95, {label} with a file going {way}", echo(spec, paths, native), "ms")
 
 
 def interrupts() -> None:
     for baud in (115200, 9600):
-        print(f"| Ctrl-C to the prompt, in a flood at {baud} | {interrupt(baud):.0f} ms | none |")
+        report(f"Ctrl-C to the prompt, in a flood at {baud}", interrupt(baud), "ms")
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    "echo": lambda: echoes("at 115200", LineSpec(), 20),
-    "echo-9600": lambda: echoes("at 9600", LineSpec(baud=9600), 300),
-    "echo-half-duplex": lambda: echoes("in half duplex", LineSpec(half_duplex=True), 400),
+    "echo": lambda: echoes("at 115200", LineSpec()),
+    "echo-native": lambda: echoes("at 115200 from the native host", LineSpec(), native=True),
+    "echo-9600": lambda: echoes("at 9600", LineSpec(baud=9600)),
+    "echo-half-duplex": lambda: echoes("in half duplex", LineSpec(half_duplex=True)),
     "interrupt": interrupts,
     "footprint": footprint,
     "messages": lambda: asyncio.run(messages()),
@@ -180,8 +176,8 @@ PARTS: dict[str, Callable[[], None]] = {
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(PARTS)))
 def main(names: tuple[str, ...]) -> None:
-    """Print each measure beside its target, as a Markdown table. NAMES chooses among them."""
-    print("| Measure | Result | Target |\n|---|---|---|")
+    """Print each measure as a Markdown table. NAMES chooses among them."""
+    print("| Measure | Result |\n|---|---|")
     for name in names or PARTS:
         PARTS[name]()
 
