@@ -46,6 +46,7 @@ class ExtendedCarrier(Carrier):
         features: Feature,
     ) -> None:
         self._context, self._encoder, self._session = context, encoder, session
+        self._sifter = sifter
         self._features, short_headers = features, Feature.SHORT_HEADERS in features
         self._sender = Sender(context, round_trip, short_headers)
         self._turns = Turns(self._sender.pacer, self._sender.deference)
@@ -152,16 +153,19 @@ class ExtendedCarrier(Carrier):
     def receive(self, data: bytes, now: float) -> None:
         self._judge.saw(data, now)
         self._sender.pacer.peer_busy = now < self._receiver.busy_until
-        good_before = self._context.meters["packets_received"]
+        meters = self._context.meters
+        good_before, damaged_before = meters["packets_received"], meters["packets_damaged"]
         took_turns = self._turns.taking
         self._receiver.receive(data, now)
         self.heard = self._receiver.heard
-        if Feature.TURNS in self._features:
-            good = self._context.meters["packets_received"] > good_before
+        testing = self._prober.busy or self._sifter.surveying  # cells make no frames, on any line
+        if Feature.TURNS in self._features and (took_turns or not testing):
+            self._turns.saw_damage(meters["packets_damaged"] - damaged_before)
+            good = meters["packets_received"] > good_before
             self._turns.heard(len(data), good, self._receiver.ends_in_ack, now)
         if self._turns.taking and not took_turns:  # the damage so far was from collisions
             self._receiver.quality.forget(MODEST_SIZE)
-            self._sender.pacer.throttle.release(self._sender.pacer.written)
+            self._sender.pacer.throttle.reconsider(self._sender.pacer.written)
         self._adopt_codings()
         while self._receiver.lanes[CONTROL].waiting and (payload := self.read(CONTROL)):
             self._obey(payload)
@@ -273,14 +277,17 @@ class ExtendedCarrier(Carrier):
                 return b""
             turns.begin(sender.pacer.peer_busy, now)
         assert turns.ends_at is not None
-        has_time = sender.pacer.finish < turns.ends_at and not self._prober.busy
-        if has_time:
-            sender.run(now)
-        if has_time and sender.sendable():
-            return sender.flush(now)
-        sender.send_ack(self._receiver.ack(now, turns.convinced), now)
+        kept_back = sender.pacer.throttle.burst < math.inf and sender.outlet.due < math.inf
+        if not (kept_back or turns.closing):
+            has_time = sender.pacer.finish < turns.ends_at and not self._prober.busy
+            if has_time:
+                sender.run(now)
+            if not (has_time and sender.sendable()):
+                sender.send_ack(self._receiver.ack(now, turns.convinced), now)
+                turns.closing = True
         out = sender.flush(now)
-        turns.end(answer_due=turns.ends_at > -math.inf and bool(sender.ledger.outstanding))
+        if turns.closing and sender.outlet.due == math.inf:
+            turns.end(answer_due=turns.ends_at > -math.inf and bool(sender.ledger.outstanding))
         return out
 
     def _ack_due(self) -> float:

@@ -37,6 +37,7 @@ class Throttle:
         self._next_trial, self._estimated = 0.0, False
         self._rest_until = -math.inf
         self.unchecked = False
+        self.overruns = 0  # how often bytes were seen to go missing
         self._strikes = 0.0
         self._sound = False  # the latest round was
         self.ignore_before(0)
@@ -71,6 +72,14 @@ class Throttle:
         if self._proven < self.burst:
             self._change(self._proven, written)
             self._rest(now)
+
+    def reconsider(self, written: int) -> None:
+        """Collisions may explain the frames lost so far, but not any missing bytes."""
+        self._change(self._proven, written)
+        if self.burst < math.inf and not self.overruns:
+            self.unchecked = self._sound = True
+            self._next_trial, self._estimated = max(CHECK_BURST, BOLD * self.burst), False
+            self._rest_until = -math.inf
 
     def release(self, written: int) -> None:
         self._change(math.inf, written)
@@ -136,6 +145,7 @@ class Throttle:
 
     def _shorten(self, arrived: float, written: int, now: float) -> None:
         """What `arrived` of the bytes sent tells how fast the receiver drains."""
+        self.overruns += 1
         share = HEADROOM * arrived / (1 + PAUSE * self.line_rate / self.burst)  # of the line's rate
         estimate = PAUSE * self.line_rate * share / (1 - share)
         if self._proven < self.burst:

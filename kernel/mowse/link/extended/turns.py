@@ -19,6 +19,9 @@ BUSY_SHARE = 0.6  # a peer that sends more than this, for each byte of ours, has
 PROOFS = 2  # good frames in a row that came while we talked, which rule half duplex out
 FARTHEST = 0.1  # seconds of round trip; beyond it, turns would cost more than most noise
 FIRST_SPELL, SPELL_GROWTH = 30.0, 8  # seconds until the verdict is tested again
+# Noise and overruns can pass for clashes, but turns do not cure them. After so many more damaged
+UNCURED, WARINESS = 5, 4  # frames the verdict is dropped, and the next needs this much more proof.
+MOST_WARY = 64
 
 
 class Turns:
@@ -30,10 +33,12 @@ class Turns:
         self.convinced = self.peer_convinced = False
         self.free_at = -math.inf
         self.ends_at: float | None = None  # during a turn of ours
+        self.closing = False  # its last ack is written, but a throttle still holds part of it
         self._lapses_at, self._spell = math.inf, FIRST_SPELL
         self._input_since = math.inf
         self._collided = False  # so the next turn is only an ack, which tells the peer why
-        self._proofs = 0
+        self._proofs = self._damaged = self._overruns = 0
+        self._wariness = 1
         self._clash_since, self._clashed = math.inf, 0
 
     @property
@@ -53,6 +58,15 @@ class Turns:
             quiet = now + SILENCE + ACK_BYTES / self._pacer.rate + self._deference
             self.free_at = min(quiet, self._input_since + LONGEST_SILENCE)
 
+    def saw_damage(self, frames: int) -> None:
+        """Drop the verdict if turns have not cured this, or bytes of ours have gone missing."""
+        self._damaged += frames
+        uncured = self.convinced and self._damaged >= UNCURED * self._wariness**2
+        overruns, self._overruns = self._overruns, self._pacer.throttle.overruns
+        if uncured or self._overruns > overruns:
+            self._wariness = min(MOST_WARY, self._wariness * WARINESS)
+            self.convinced = False
+
     def _talking(self, now: float) -> bool:
         """Whether what arrives now was on the wire together with bytes of ours."""
         pacer = self._pacer
@@ -71,12 +85,13 @@ class Turns:
             seconds, size = QUIET_PEER
             if self._clashed > max(CLASHES * ACK_BYTES, BUSY_SHARE * lasted * pacer.rate):
                 seconds, size = BUSY_PEER
-            long_enough = lasted >= (CLASHES - 1) * max(seconds, size / pacer.rate)
-            if long_enough and self._clashed > (CLASHES - 1) * ACK_BYTES:
+            gaps = (CLASHES - 1) * self._wariness
+            long_enough = lasted >= gaps * max(seconds, size / pacer.rate)
+            if long_enough and self._clashed > gaps * ACK_BYTES:
                 self._convince(now)
 
     def _convince(self, now: float) -> None:
-        self.convinced, self._collided, self._proofs = True, True, 0
+        self.convinced, self._collided, self._proofs, self._damaged = True, True, 0, 0
         self._clash_since, self._clashed = math.inf, 0
         self._lapses_at = now + self._spell
         self._spell *= SPELL_GROWTH
@@ -90,7 +105,7 @@ class Turns:
         """A key and its echo each wait for a turn if the line is `shared`, so those are halved."""
         self.convinced &= now < self._lapses_at
         self.ends_at = -math.inf if self._collided else now + (TURN / 2 if shared else TURN)
-        self._collided = False
+        self._collided = self.closing = False
         self._pacer.begin_turn(now)
 
     def end(self, answer_due: bool) -> None:
