@@ -24,6 +24,7 @@ from .signals import (
 from .steps import IN_SESSION, Local, Phase, Step, Table, table
 
 HINT_EVERY = 3.0  # seconds; an echoing line must not draw it for ever
+KEY_GAP = 0.5  # seconds of quiet before a line end that is a key, and not the end of a signal
 FLUSH_LIMIT = 3.0  # seconds that queued data may delay a detach
 GOODBYES = 4  # a 1987 PC that has missed these is not listening
 RESET_GAP, LONGEST_RESET_GAP = 0.5, 2.0  # seconds; it grows, as a plain terminal shows each one
@@ -47,7 +48,7 @@ class HostLink(Link):
     _asked = 0.0  # when the packet now awaiting an answer was first sent
     _greeted = False
     _least_heartbeat = HEARTBEAT
-    _called = _pinged = _hinted = -math.inf
+    _called = _pinged = _hinted = _last_input = -math.inf
 
     def __init__(self, system: System, options: LinkOptions, seed: int) -> None:
         super().__init__(system, options, seed)
@@ -307,7 +308,8 @@ class HostLink(Link):
             return
         if self._phase is Phase.CALLING:  # call again soon, but not over an answer on its way
             self._due = min(now + RESET_GAP, self._called + LONGEST_RESET_GAP, self._give_up)
-        if self.stalled and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
+        typed, self._last_input = now >= self._last_input + KEY_GAP, now
+        if self.stalled and typed and data in (b"\r", b"\n") and now > self._hinted + HINT_EVERY:
             self._hinted = now
             self._outbox.write(HINT)
 

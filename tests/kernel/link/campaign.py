@@ -9,6 +9,8 @@ from mowse_runtime.testing import LineSpec
 from tests.kernel.link.sim import Sim
 
 LANES = (0, 1, 2, 3)
+SMALL_BUFFER = 64
+COARSEST_TIMER = 0.016  # seconds, as on Windows, or behind an FTDI adapter
 
 
 def bad_line(rng, seed, base):
@@ -33,7 +35,7 @@ def bad_line(rng, seed, base):
 def hardware(rng, baud):
     """What a line is for good: plain, a radio, a small buffer or half duplex."""
     radio = {"buffer": 1024, "drain": 0.04 * baud, "delay": 0.03}
-    small_buffer = {"buffer": 64, "drain": 0.05 * baud, "delay": 0, "tick": 200 / baud}
+    small_buffer = {"buffer": SMALL_BUFFER, "drain": 0.05 * baud, "delay": 0, "tick": 200 / baud}
     half_duplex = {"half_duplex": True, "delay": 0, "tick": 200 / baud}
     return rng.choice([{}, {}, {}, radio, small_buffer, half_duplex])
 
@@ -49,9 +51,14 @@ def trial(seed):
         "tick": 0.02,
     }
     base |= hardware(random.Random(f"hardware {seed}"), base["baud"])
-    sim = Sim(LineSpec(**base, ber=1e-4, seed=seed)).attach()
+    # Turns and bursts must be timed, so such a line needs its true speed and a usual timer.
+    timed = base.get("half_duplex") or base.get("buffer") == SMALL_BUFFER
+    options = {"baud": base["baud"]} if timed else {}
+    sim = Sim(LineSpec(**base, ber=1e-4, seed=seed), **options).attach()
     sim.workstation.events.clear()  # until it is attached, a terminal shows whatever comes
     sim.grain = rng.choice([0, 100, 200, 200, 200, 400]) * 10 / base["baud"]
+    if timed:
+        sim.grain = min(sim.grain, COARSEST_TIMER)
     sent = {}
     for end, lane in itertools.product(sim.ends, LANES):
         parts = [rng.randbytes(rng.randint(1, 3000)) * rng.choice([1, 1, 3]) for _ in range(6)]
@@ -76,7 +83,7 @@ def trial(seed):
     for (end, lane), data in sent.items():
         assert sim.ends[end is sim.workstation].got[lane] == data, f"seed {seed}: wrong bytes"
     for end in sim.ends:
-        assert not end.told(Detached | ConsoleText), f"seed {seed}: {end.events[-3:]}"
+        assert not (told := end.told(Detached | ConsoleText)), f"seed {seed}: {told[:3]}"
     return sum(end.link.meters["packets_damaged"] for end in sim.ends)
 
 

@@ -217,7 +217,8 @@ class Sender:
         pacer = self.pacer
         if limit and pacer.throttle.burst < math.inf:
             # The receiver's advice is for noise, and it takes each failed trial for that.
-            limit = min(max(limit, SHORTEST_ROUND), int(pacer.throttle.round))
+            least = 0 if pacer.throttle.noisy or self.ledger.timeouts else SHORTEST_ROUND
+            limit = min(max(limit, least), int(pacer.throttle.round))
         most = self._context.peer_terms.frame
         limit = min(limit, most)
         uncut = pacer.rate * (UNCUT_TYPING if pacer.typing(now) else UNCUT_UNATTENDED)

@@ -18,6 +18,7 @@ FREE_ROUND, SHORTEST_ROUND = 1024, 128  # bytes judged at a time
 BURSTS_IN_A_ROUND = 3
 STARVED_ROUNDS = 2.5  # a frame takes at most one, so this many hold two that failed
 SURELY_MISSING = 0.08  # more than noise takes from a round, or doubt about what is under way
+NOISY = 0.5  # the share of a round in lost frames
 HEADROOM = 0.92  # the share to send of what an overrun receiver was seen to take
 SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says little of its drain
 WORTH_TRYING = 1.1  # times the burst that works
@@ -37,7 +38,8 @@ class Throttle:
         self._next_trial, self._estimated = 0.0, False
         self._rest_until = -math.inf
         self.unchecked = False
-        self.overruns = 0  # how often bytes were seen to go missing
+        self.overruns = False  # bytes have been seen to go missing
+        self.noisy = False  # most frames fail even at a burst that works
         self._strikes = 0.0
         self._sound = False  # the latest round was
         self.ignore_before(0)
@@ -117,6 +119,8 @@ class Throttle:
         missing = SURELY_MISSING if on_trial else missing
         arrived = self._received / self._sent
         overran = self._lost > lost * self._sent and arrived < 1 - missing
+        if not on_trial:
+            self.noisy = self._lost > NOISY * self._sent
         self.ignore_before(written if overran else self._judge_from)
         if not overran:
             if on_trial and self._estimated:
@@ -145,7 +149,7 @@ class Throttle:
 
     def _shorten(self, arrived: float, written: int, now: float) -> None:
         """What `arrived` of the bytes sent tells how fast the receiver drains."""
-        self.overruns += 1
+        self.overruns = True
         share = HEADROOM * arrived / (1 + PAUSE * self.line_rate / self.burst)  # of the line's rate
         estimate = PAUSE * self.line_rate * share / (1 - share)
         if self._proven < self.burst:

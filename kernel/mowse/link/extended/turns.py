@@ -16,12 +16,13 @@ ACK_BYTES = 24  # about the length of one
 CLASHES = 3
 QUIET_PEER, BUSY_PEER = (0.028, 128), (0.15, 512)  # that spacing, in seconds and in bytes
 BUSY_SHARE = 0.6  # a peer that sends more than this, for each byte of ours, has data of its own
-PROOFS = 2  # good frames in a row that came while we talked, which rule half duplex out
+PROOFS = 2  # good frames in a row that came while we talked, which rule out a quick verdict
 FARTHEST = 0.1  # seconds of round trip; beyond it, turns would cost more than most noise
 FIRST_SPELL, SPELL_GROWTH = 30.0, 8  # seconds until the verdict is tested again
-# Noise and overruns can pass for clashes, but turns do not cure them. After so many more damaged
-UNCURED, WARINESS = 5, 4  # frames the verdict is dropped, and the next needs this much more proof.
-MOST_WARY = 64
+# That quick verdict can be wrong either way. The slow one needs so many bytes heard while we talked
+LONG_GARBLE, GOOD_IN_SILENCE = 2048, 12  # with no good frame, and so many good ones in between.
+# Noise can pass for clashes, but turns do not cure it. A verdict is dropped after so many more
+FIRST_TOLERANCE, TOLERANCE_GROWTH = 5, 16  # damaged frames, and the next one outlasts it.
 
 
 class Turns:
@@ -37,8 +38,9 @@ class Turns:
         self._lapses_at, self._spell = math.inf, FIRST_SPELL
         self._input_since = math.inf
         self._collided = False  # so the next turn is only an ack, which tells the peer why
-        self._proofs = self._damaged = self._overruns = 0
-        self._wariness = 1
+        self._proofs = self._garbled = self._good_in_silence = 0
+        self._damaged, self._tolerance = 0, FIRST_TOLERANCE  # frames since the verdict
+        self._quick = False
         self._clash_since, self._clashed = math.inf, 0
 
     @property
@@ -59,13 +61,12 @@ class Turns:
             self.free_at = min(quiet, self._input_since + LONGEST_SILENCE)
 
     def saw_damage(self, frames: int) -> None:
-        """Drop the verdict if turns have not cured this, or bytes of ours have gone missing."""
+        """Drop the verdict if turns have not cured this, or a quick one if our bytes go missing."""
         self._damaged += frames
-        uncured = self.convinced and self._damaged >= UNCURED * self._wariness**2
-        overruns, self._overruns = self._overruns, self._pacer.throttle.overruns
-        if uncured or self._overruns > overruns:
-            self._wariness = min(MOST_WARY, self._wariness * WARINESS)
-            self.convinced = False
+        uncured = self._damaged >= self._tolerance
+        if self.convinced and (uncured or (self._quick and self._pacer.throttle.overruns)):
+            self.convinced, self._proofs = False, PROOFS
+            self._tolerance *= TOLERANCE_GROWTH
 
     def _talking(self, now: float) -> bool:
         """Whether what arrives now was on the wire together with bytes of ours."""
@@ -75,23 +76,37 @@ class Turns:
 
     def _watch(self, count: int, good: bool, now: float) -> None:
         pacer, talking = self._pacer, self._talking(now)
+        if pacer.delays.least_round_trip >= FARTHEST:
+            return
         if good:
             self._clash_since, self._clashed = math.inf, 0
-            self._proofs += talking and pacer.throttle.burst == math.inf  # an ack fits in a pause
-        elif talking and self._proofs < PROOFS and pacer.delays.least_round_trip < FARTHEST:
-            self._clash_since = max(min(self._clash_since, now), pacer.busy_since)
-            self._clashed += count
-            lasted = now - self._clash_since
-            seconds, size = QUIET_PEER
-            if self._clashed > max(CLASHES * ACK_BYTES, BUSY_SHARE * lasted * pacer.rate):
-                seconds, size = BUSY_PEER
-            gaps = (CLASHES - 1) * self._wariness
-            long_enough = lasted >= gaps * max(seconds, size / pacer.rate)
-            if long_enough and self._clashed > gaps * ACK_BYTES:
-                self._convince(now)
+        if good and talking:
+            self._proofs += pacer.throttle.burst == math.inf  # an ack fits in a pause
+            self._garbled = self._good_in_silence = 0
+        elif good:
+            self._good_in_silence += self._garbled > 0
+        elif talking:
+            self._garbled += count
+            if self._garbled >= LONG_GARBLE and self._good_in_silence >= GOOD_IN_SILENCE:
+                self._convince(now, quick=False)
+            elif self._proofs < PROOFS and not pacer.throttle.overruns:
+                self._watch_clash(count, now)
 
-    def _convince(self, now: float) -> None:
-        self.convinced, self._collided, self._proofs, self._damaged = True, True, 0, 0
+    def _watch_clash(self, count: int, now: float) -> None:
+        pacer = self._pacer
+        self._clash_since = max(min(self._clash_since, now), pacer.busy_since)
+        self._clashed += count
+        lasted = now - self._clash_since
+        seconds, size = QUIET_PEER
+        if self._clashed > max(CLASHES * ACK_BYTES, BUSY_SHARE * lasted * pacer.rate):
+            seconds, size = BUSY_PEER
+        long_enough = lasted >= (CLASHES - 1) * max(seconds, size / pacer.rate)
+        if long_enough and self._clashed > (CLASHES - 1) * ACK_BYTES:
+            self._convince(now, quick=True)
+
+    def _convince(self, now: float, quick: bool) -> None:
+        self.convinced, self._collided, self._quick = True, True, quick
+        self._proofs = self._damaged = self._garbled = self._good_in_silence = 0
         self._clash_since, self._clashed = math.inf, 0
         self._lapses_at = now + self._spell
         self._spell *= SPELL_GROWTH
