@@ -4,9 +4,13 @@
 
 The lists beside this file name a promise, the text in a file that keeps it, what to put in its
 place, and the test. Words choose the guards whose list, promise or file has one of them.
+
+MISSED means that the test passed without the guard, and FAILING that it fails with it. STALE means
+that the text is not in the file exactly once, and BROKEN that no test ran to a proper failure.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -84,13 +88,15 @@ def main(words):
             shutil.copytree(ROOT / root, copy / root)
         if not chosen:
             sys.exit("no guard has any of those words")
-        if (intact := run_tests(copy, *{guard.test for guard in chosen})).returncode:
-            sys.exit(f"{intact.stdout}{intact.stderr}these tests fail with every guard in place")
+        intact = run_tests(copy, "-rfE", *{guard.test for guard in chosen})
+        if intact.returncode > pytest.ExitCode.TESTS_FAILED:
+            sys.exit(intact.stdout + intact.stderr)
         for guard in chosen:
-            found = verdict(copy, guard)
+            fails_anyway = re.search(rf"(FAILED|ERROR) {re.escape(guard.test)}", intact.stdout)
+            found = "FAILING" if fails_anyway else verdict(copy, guard)
             failures += found not in ("noticed", "SKIPPED")
             print(f"{found:8}{guard.promise}", flush=True)
-    print(f"{len(chosen)} guards; {failures} missed, stale or broken")
+    print(f"{len(chosen)} guards; {failures} need attention")
     sys.exit(bool(failures))
 
 
