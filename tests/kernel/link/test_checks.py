@@ -4,12 +4,16 @@ import math
 
 import pytest
 
-from mowse import System
+from mowse import ConsoleText, System
+from mowse.base import varint
 from mowse.link.extended.coding import Coding
 from mowse.link.extended.framing import Framer
+from mowse.link.extended.lanes import Corrupt, InLane
 from mowse.link.packets import SOP, Decoder, Encoder, check, crc6
 from mowse.link.rescue import RESCUE, RescueWatch
 from mowse.link.signals import Signal
+from mowse.link.terms import LEAST, MOST
+from tests.fuzz.links import meeting
 
 
 def flips(data):
@@ -50,3 +54,37 @@ def test_the_rescue_keys_need_silence_on_both_sides(before, after, counts):
     due = watch.due
     watch.saw_input(b"data", before + after)
     assert (due < before + after) == counts and watch.due == math.inf
+
+
+def test_a_lane_takes_nothing_beyond_its_window():
+    lane = InLane(2, LEAST)
+    assert not lane.accept(lane.window - 1, b"ab") and lane.accept(lane.window - 2, b"ab")
+    copies = [lane.accept(1, bytes(100)) for _ in range(5)]  # repeats must not pile up either
+    assert copies == [True, True, True, False, False] and lane.accept(0, b"\2")
+
+
+@pytest.mark.parametrize(
+    ("terms", "data", "fault"),
+    [
+        (MOST, b"\x80" * 5, "never ends"),
+        (MOST, b"\0", "empty or too long"),
+        (LEAST, varint.encode(LEAST.payload + 1 << 1), "empty or too long"),
+        (LEAST, b"\3\0", "against our terms"),
+        (MOST, b"\3\xff", "does not inflate"),
+        (MOST, b"\3\0", "inflates to nothing"),
+    ],
+)
+def test_a_bad_envelope_is_named(terms, data, fault):
+    lane = InLane(2, terms)
+    lane.accept(0, data)
+    with pytest.raises(Corrupt, match=fault):
+        lane.read()
+
+
+def test_text_that_is_still_held_is_shown_when_the_session_is_given_up():
+    _, workstation = meeting(6)
+    text = b"[    1.000000] the last words"
+    workstation.receive(text, 0.01)
+    assert ConsoleText(text) not in workstation.events
+    workstation.abort()
+    assert ConsoleText(text) in workstation.events
