@@ -99,3 +99,51 @@ def test_failures_are_plain_text_and_the_first_hundred_are_named():
     for _ in range(150):
         tally.fail("\x1b[2Jname")
     assert tally.complaint() == "\\x1b[2Jname (and 149 more)" and len(tally.problems) == 100
+
+
+@pytest.mark.parametrize("plant", [os.link, os.symlink])
+def test_a_link_under_the_parts_name_is_not_written_through(tmp_path, plant):
+    (other := tmp_path / "other").write_bytes(b"old")
+    plant(other, tmp_path / part_name("file"))
+    assert Disk(Root(tmp_path)).look(FILE).held == 0
+    assert make_file(tmp_path) is None
+    assert (other.read_bytes(), (tmp_path / "file").read_bytes()) == (b"old", b"new")
+
+
+def test_a_part_is_private_and_has_one_writer(tmp_path):
+    first = Disk(Root(tmp_path)).create(WriteOrder(FILE))
+    assert stat.S_IMODE((tmp_path / part_name("file")).stat().st_mode) == 0o600
+    assert "another transfer" in make_file(tmp_path).strerror
+    first.write(b"first")
+    first.finish(None, None)
+    first.close(keep=False)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"first"]
+
+
+@pytest.mark.parametrize(
+    ("name", "error"), [("file", "took that name"), (part_name("file"), "was removed")]
+)
+def test_a_file_that_appears_meanwhile_is_left_alone(tmp_path, name, error):
+    file = Disk(Root(tmp_path)).create(WriteOrder(FILE))
+    (tmp_path / "other").write_bytes(b"another's")
+    (tmp_path / "other").rename(tmp_path / name)
+    with pytest.raises(OSError, match=error):
+        file.finish(None, None)
+    file.close(keep=False)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"another's"]
+
+
+@pytest.mark.parametrize("path", ["{top}-twin/file", "sub/whole/..", "sub/up/../file", "nul\0"])
+def test_a_confined_path_has_no_other_way_out(tmp_path, path):
+    (top := tmp_path.resolve() / "root").joinpath("sub").mkdir(parents=True)
+    (top / "sub/whole").symlink_to(top)
+    (top / "sub/up").symlink_to("..")
+    with pytest.raises(OSError, match=r"outside the root|NUL"):
+        Root(top, confined=True).resolve(path.format(top=top))
+
+
+@pytest.mark.parametrize("confined", [False, True])
+def test_a_loop_of_links_ends(tmp_path, confined):
+    (tmp_path / "file").symlink_to("file")
+    with pytest.raises(OSError, match="symbolic links"):
+        Root(tmp_path.resolve(), confined).open("file")

@@ -64,7 +64,9 @@ async def test_requests_are_answered_or_refused_by_name(tmp_path):
 async def test_a_burst_of_requests_loses_no_answer(tmp_path):
     async with Joined(tmp_path, FAST) as joined:
         sent = [DATA[at : at + 3000] for at in range(0, len(DATA), 3000)]
-        answers = await asyncio.gather(*(joined.mowse.request("service", REVERSE, it) for it in sent))
+        answers = await asyncio.gather(
+            *(joined.mowse.request("service", REVERSE, it) for it in sent)
+        )
         assert answers == [it[::-1] for it in sent]
 
 

@@ -26,7 +26,9 @@ def ending(host):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize(("data", "least"), [(DATA, 97), (library_text(60_000), 350)], ids=["noise", "text"])
+@pytest.mark.parametrize(
+    ("data", "least"), [(DATA, 97), (library_text(60_000), 350)], ids=["noise", "text"]
+)
 async def test_it_fills_a_clean_line(tmp_path, way, data, least):
     assert await share_of_line(tmp_path, LineSpec(), data, way, native=True) > least
 
@@ -139,7 +141,12 @@ async def test_a_person_at_a_plain_terminal_is_told_the_way_out(tmp_path):
     async with Joined(tmp_path) as joined:
         await joined.kill(System.WORKSTATION)
         terminal = joined.line.a()
-        for pause, keys in ((6, b"\r"), (2, b"a" + b"\x18" * 5), (2, b"\x18" * 2), (0.3, b"\x18" * 3)):
+        for pause, keys in (
+            (6, b"\r"),
+            (2, b"a" + b"\x18" * 5),
+            (2, b"\x18" * 2),
+            (0.3, b"\x18" * 3),
+        ):
             await asyncio.sleep(pause)
             assert not joined.service.ended.is_set()
             await terminal.write(keys)
