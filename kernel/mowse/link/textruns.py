@@ -44,7 +44,8 @@ CERTAIN_BITS = 34.0  # random bytes show this much evidence once in 17 GB
 LIKELY_BITS = 13.0  # enough for all that stands between two frames, which has one chance to fit
 TEXT_VALUES = 99  # how many byte values `TEXT` takes singly
 LINE_END_BITS = 13.0  # CR LF, beyond what two bytes of text count for
-EDGE = 24  # a frame's bytes beside the text look like text for fewer than this, even in 7 bits
+# A 7-bit frame's bytes beside the text look like text for this many once in 500 and in 300,000.
+EDGE, WIDE_EDGE = 24, 48
 MOST_TRIALS = 400  # bounds the time spent on one damaged frame
 
 _SHARES = (  # of the bytes in kernel and boot logs
@@ -98,9 +99,9 @@ def certain_runs(junk: bytes, byte_bits: int) -> list[Span]:
     return spans
 
 
-def _starts(junk: bytes, start: int, end: int) -> list[int]:
+def _starts(junk: bytes, start: int, end: int, edge: int = EDGE) -> list[int]:
     """Where the text in a run may begin, the likeliest first."""
-    places = list(range(start, min(end, start + EDGE)))
+    places = list(range(start, min(end, start + edge)))
     stamp = _STAMP.search(junk, start, end)
     if stamp and stamp.start() in places and not _LINE_END.search(junk, start, stamp.start()):
         places.remove(stamp.start())
@@ -134,8 +135,9 @@ def _cuttings(junk: bytes, byte_bits: int) -> Iterator[list[Span]]:
     if leading := TEXT.match(junk):
         yield from ([(0, end)] for end in _ends(junk, *leading.span()))
     if len(runs) == 1:
-        starts, ends = _starts(junk, *runs[0]), _ends(junk, *runs[0])
-        yield from ([(start, end)] for end in ends for start in starts if start < end)
+        for rank, end in enumerate(_ends(junk, *runs[0])):
+            starts = _starts(junk, *runs[0], EDGE if rank else WIDE_EDGE)
+            yield from ([(start, end)] for start in starts if start < end)
     elif runs:
         yield from ([span] for choice in choices for span in choice[: EDGE // len(runs)])
         depth = min(EDGE, int(MOST_TRIALS ** (1 / len(runs))))

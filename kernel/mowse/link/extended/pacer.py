@@ -178,6 +178,8 @@ class Pacer:
             self._writes.popleft()
         if exact and position > self._trusted_from:
             self._time(self._writes[0], position, arrival, now)
+        # A line that has sped up has emptied before the model says so.
+        self.finish = min(self.finish, now + (self.written - position) / self.speed.rate)
         self._plan(now)
 
     def _time(self, write: _Write, position: int, arrival: float, now: float) -> None:

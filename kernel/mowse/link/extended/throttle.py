@@ -41,6 +41,7 @@ class Throttle:
         self.overruns = False  # bytes have been seen to go missing
         self.noisy = False  # most frames fail even at a burst that works
         self._strikes = 0.0
+        self._starved = False  # which engaged it, though the bytes may only have been queued
         self._sound = False  # the latest round was
         self.ignore_before(0)
 
@@ -63,11 +64,12 @@ class Throttle:
         """With no `estimate` of the burst that fits, it is only a suspicion, to be checked."""
         self._change(min(FIRST_BURST, BACK_OFF * self.burst, estimate), written)
         self.unchecked = self._sound = estimate == math.inf
-        self._estimated = WORTH_TRYING * self.burst < estimate < math.inf
+        self._estimated = False  # a run of short cuts gives an estimate too, so none rests on it
         if self.unchecked:
             self._next_trial = CHECK_BURST
         else:
-            self._next_trial = estimate if self._estimated else BOLD * self.burst
+            worthwhile = estimate > WORTH_TRYING * self.burst
+            self._next_trial = estimate if worthwhile else BOLD * self.burst
 
     def give_up_trial(self, written: int, now: float) -> None:
         """Nothing at all is heard of it."""
@@ -107,6 +109,9 @@ class Throttle:
 
     def account(self, start: int, sent: int, received: int, lost: int) -> bool:
         """Add a stretch, `lost` bytes of which were in failed frames. True if a verdict is due."""
+        if self._starved and received >= (1 - SURELY_MISSING) * sent:
+            self.release(start + sent)
+        self._starved = False
         if start >= self._judge_from:
             self._sent += sent
             self._received += received
@@ -145,6 +150,7 @@ class Throttle:
         """The peer heard a stretch to its end, and found no frame in it."""
         missing = SURELY_MISSING if self._proven < self.burst else BYTES_MISSING
         if end > self._judge_from and sent >= self.round and received < (1 - missing) * sent:
+            self._starved = self.burst == math.inf
             self._shorten(received / sent, end, now)
 
     def _shorten(self, arrived: float, written: int, now: float) -> None:
