@@ -90,3 +90,11 @@ def test_a_short_header_is_read_back_whole(lane, newest, ahead, size, reached, s
     body = short_header(lane, newest + ahead, slot) + bytes(size)
     expected = Data(lane, False, newest + ahead, slot * size, bytes(size))
     assert Data.decode(body, newest, lambda _: reached) == expected
+
+
+@pytest.mark.parametrize("delay", [0.45, 0.5, 0.52, 0.75, 1.0, 1.05])
+def test_a_handshake_mistimed_by_its_repeats_does_not_slow_the_link(delay):
+    sim = Sim(LineSpec(delay=delay, tick=0.02)).attach()
+    sim.host.send(BULK, noise(400_000))
+    sim.run(seconds=10 * delay)
+    assert sim.speed(sim.workstation, 5) >= 90

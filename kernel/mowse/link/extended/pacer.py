@@ -178,6 +178,9 @@ class Pacer:
             self._writes.popleft()
         if exact and position > self._trusted_from:
             self._time(self._writes[0], position, arrival, now)
+        elif exact and not self.round_trip.measured:  # with too short a guess, all acks are late
+            self.round_trip.add(now - self._writes[0].time)
+            self.delays = Delays(self.round_trip.mean)
         # A line that has sped up has emptied before the model says so.
         self.finish = min(self.finish, now + (self.written - position) / self.speed.rate)
         self._plan(now)
