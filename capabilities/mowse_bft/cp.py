@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from mowse import MowseError, UsageError, printable
-from mowse_runtime import Client, session_options
+from mowse_runtime import Client, is_terminal, session_options, write_blocking
 
 from . import streams
 from .units import Speed, counted, size_text, time_text
@@ -24,7 +24,7 @@ class Display:
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
-        self._bar = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._bar = is_terminal(2) and os.environ.get("TERM") != "dumb"
         self._speed = Speed()
         self._started = self._printed = time.monotonic()
         self._drawn = False
@@ -52,12 +52,12 @@ class Display:
         name = name[: room // 2 if name.isascii() else room // 4]
         length = max(0, room - len(name) * (1 if name.isascii() else 2) - 4)
         bar = f"[{'#' * round(share * length):.<{length}}] " if length >= 5 else ""
-        click.echo(f"\r{f'{name} {bar}{text}'[:width]}\x1b[K", nl=False, err=True)
+        _overwrite(f"{name} {bar}{text}"[:width])
         self._drawn = True
 
     def clear(self) -> None:
         if self._drawn:
-            click.echo("\r\x1b[K", nl=False, err=True)
+            _overwrite("")
             self._drawn = False
 
     def say(self, text: str) -> None:
@@ -72,6 +72,10 @@ class Display:
             text += f", {size_text(result['bytes'])} in {time_text(took)} ({rate}/s)"
         if not self._quiet:
             self.say(text + (f"; {result['skipped']} unchanged" if result["skipped"] else ""))
+
+
+def _overwrite(line: str) -> None:
+    write_blocking(2, f"\r{line}\x1b[K".encode(sys.stderr.encoding, "replace"))
 
 
 def _perform(client: Client, args: dict[str, Any], fd: int | None, display: Display) -> Any:

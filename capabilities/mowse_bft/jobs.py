@@ -16,13 +16,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mowse import MowseError, Refused
-from mowse_runtime import lock_file
+from mowse_runtime import lock_file, open_binary
 from mowse_runtime.files import (
     Landing,
+    Root,
     Worker,
     closing_fd,
+    list_folder,
     reason_of,
-    sync_file,
+    sync_folder,
 )
 
 FORMAT = 1
@@ -113,8 +115,12 @@ def decode(data: bytes) -> Job | None:
     return Job(**fields)
 
 
-def _write(folder: int, name: str, data: bytes, replace: bool) -> None:
-    file = Landing(folder, name)
+def _folder(path: Path) -> contextlib.AbstractContextManager[int]:
+    return closing_fd(Root(path.absolute()).folder("."))
+
+
+def _write(folder: int, name: str, data: bytes, replace: bool, key: str = "") -> None:
+    file = Landing(folder, name, key)
     try:
         file.open()
         file.cut(0)
@@ -130,16 +136,11 @@ def machine_id(state: Path) -> str:
     path, system = state / "bft" / "machine", b""
     if not path.exists():
         path.parent.mkdir(mode=0o700, exist_ok=True)
-        with closing_fd(os.open(path.parent, os.O_RDONLY)) as folder:
-            spare = f"machine.{os.urandom(4).hex()}"
-            _write(folder, spare, f"{FORMAT} {os.urandom(16).hex()}\n".encode(), True)
-            try:
-                os.link(spare, path.name, src_dir_fd=folder, dst_dir_fd=folder)
-            except OSError:  # another node was first, or there are no hard links here
-                if not path.exists():
-                    os.rename(path.with_name(spare), path)
-            path.with_name(spare).unlink(missing_ok=True)
-            sync_file(folder)
+        with _folder(path.parent) as folder:
+            made = f"{FORMAT} {os.urandom(16).hex()}\n".encode()
+            with contextlib.suppress(FileExistsError):  # another node was first
+                _write(folder, path.name, made, False, key=os.urandom(4).hex())
+            sync_folder(folder)
     with contextlib.suppress(OSError):
         system = Path("/etc/machine-id").read_bytes()
     return hashlib.sha256(path.read_bytes() + system).hexdigest()[:32]
@@ -157,7 +158,7 @@ class LastSeen:
 
         def write() -> None:
             (folder := self._state() / "bft").mkdir(mode=0o700, exist_ok=True)
-            with closing_fd(os.open(folder, os.O_RDONLY)) as fd:
+            with _folder(folder) as fd:
                 _write(fd, self._name, f"{FORMAT} {major}\n".encode(), True)
 
         async with self._turn:
@@ -185,9 +186,9 @@ class Store:
         if not self.folder.is_dir():
             for folder in (self.folder.parent, self.folder):
                 folder.mkdir(mode=0o700, exist_ok=True)
-                with closing_fd(os.open(folder.parent, os.O_RDONLY)) as parent:
-                    sync_file(parent)
-        return closing_fd(os.open(self.folder, os.O_RDONLY))
+                with _folder(folder.parent) as parent:
+                    sync_folder(parent)
+        return _folder(self.folder)
 
     def path_of(self, job: Job, suffix: str) -> Path:
         return self.folder / f"{job.id}.{suffix}"
@@ -223,7 +224,7 @@ class Store:
         added = []
         try:
             with self._open() as folder:
-                names = os.listdir(folder)
+                names = list_folder(folder)
                 if sum(name.endswith(".json") for name in names) + len(jobs) > MAX_JOBS:
                     raise Refused(f"the queue holds {MAX_JOBS:,} requests: queue a folder (-r)")
                 taken, now = {name.partition(".")[0] for name in names}, time.time_ns()
@@ -233,7 +234,7 @@ class Store:
                     taken.add(name)
                     added.append(job._replace(id=name, queued=now + place))
                     _write(folder, f"{name}.json", encode(added[-1]), False)
-                sync_file(folder)
+                sync_folder(folder)
         except OSError as error:
             for job in added:
                 self.path_of(job, "json").unlink(missing_ok=True)
@@ -244,7 +245,7 @@ class Store:
         with self._open() as folder:
             for job in jobs:
                 _write(folder, f"{job.id}.json", encode(job), True)
-            sync_file(folder)
+            sync_folder(folder)
 
     def remove(self, job: Job) -> None:
         """A request with an error is kept among the last few failures."""
@@ -257,7 +258,7 @@ class Store:
                         old.unlink()
             for suffix in ("json", "run"):
                 self.path_of(job, suffix).unlink(missing_ok=True)
-            sync_file(folder)
+            sync_folder(folder)
 
     def started(self, job: Job) -> bool:
         return self.path_of(job, "run").exists()
@@ -275,7 +276,7 @@ class Claim:
         """False if another session has the request, or has finished it."""
         path = self._store.path_of(self._job, "run")
         self.again = path.exists()
-        self._fd = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        self._fd = open_binary(path, os.O_RDWR | os.O_CREAT)
         if not lock_file(self._fd):
             return False
         if not self._store.path_of(self._job, "json").exists():
@@ -286,7 +287,8 @@ class Claim:
 
     def remember(self, memo: bytes) -> None:
         os.ftruncate(self._fd, 0)
-        os.pwrite(self._fd, memo, 0)
+        os.lseek(self._fd, 0, os.SEEK_SET)
+        os.write(self._fd, memo)
 
     def release(self) -> None:
         if self._fd >= 0:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Callable, Iterable
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 from mowse import Refused, Stream, StreamClosed, StreamDamaged, decode_varint, encode_varint
-from mowse_runtime.files import MAX_PATH, repeating
+from mowse_runtime.files import MAX_PATH, decode_name, encode_name, repeating
 
 VERSION = 2
 MAX_RECORD = 1 << 20
@@ -51,7 +50,7 @@ def numbers(*values: int) -> bytes:
 
 
 def texts(values: Iterable[str]) -> bytes:
-    return b"".join(os.fsencode(value) + b"\0" for value in values)
+    return b"".join(encode_name(value) + b"\0" for value in values)
 
 
 def zigzag(value: int) -> int:
@@ -99,7 +98,7 @@ class Fields:
         return self.take(end + 1 - self._at)[:-1]
 
     def text(self) -> str:
-        return os.fsdecode(self.name())
+        return decode_name(self.name())
 
     def texts(self) -> tuple[str, ...]:
         found = []

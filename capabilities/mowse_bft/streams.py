@@ -12,6 +12,7 @@ from mowse_runtime import ClientCall, read_blocking, write_blocking
 
 MAX_LINKS = 40
 READ_SIZE = 64 << 10
+DEVICES = (os.path.abspath(os.devnull), "/dev/tty")
 OWN_FOLDERS = ("/proc/self/", "/proc/thread-self/", "/dev/fd/")
 
 
@@ -45,7 +46,7 @@ def stream_of(path: str, writing: bool) -> int | None:
     try:
         if (fd := _descriptor(path)) is not None:
             return None if stat.S_ISDIR(os.fstat(fd).st_mode) else fd
-        if writing and os.path.abspath(path) in (os.devnull, "/dev/tty"):
+        if writing and os.path.normcase(os.path.abspath(path)) in DEVICES:
             return os.open(path, os.O_WRONLY)
     except (OSError, OverflowError) as error:
         raise MowseError(f"cannot use {path}: {getattr(error, 'strerror', error)}") from None

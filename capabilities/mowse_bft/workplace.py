@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import errno
 import importlib.util
-import os
+import posixpath
 import stat
 
 from mowse import Services
@@ -20,6 +20,7 @@ from mowse_runtime.files import (
     list_folder,
     star_matches,
     stat_at,
+    status_at,
 )
 
 from .jobs import Job
@@ -39,13 +40,13 @@ class Place(Root):
         """Raise why a path cannot be queued as a source."""
         folder, name = self.locate(path, follow=not recursive)
         with closing_fd(folder):
-            found = os.stat(name, dir_fd=folder, follow_symlinks=False)
+            found = status_at(folder, name)
         if not recursive and stat.S_ISDIR(found.st_mode):
             raise file_error("it is a folder (use -r)")
 
     def expand(self, path: str) -> list[str]:
         """The paths that a star name stands for. A file of that very name comes first."""
-        head, star = os.path.split(path)
+        head, star = posixpath.split(path)
         if not is_star(star):
             return [path]
         with closing_fd(self.folder(head)) as folder:
@@ -54,7 +55,7 @@ class Place(Root):
             found = [name for name in list_folder(folder) if star_matches(star, name)]
         if not found:
             raise file_error("nothing matches", errno.ENOENT)
-        return [os.path.join(head, name) for name in found]
+        return [posixpath.join(head, name) for name in found]
 
 
 class Workplace:

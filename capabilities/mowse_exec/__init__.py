@@ -16,6 +16,7 @@ else:
     __getattr__ = lazy_exports(globals(), {"utilities": "Utility UtilityCall"})
 
 MOWSE_API = 1
+MOWSE_POSIX_ONLY = True
 
 
 class Hooks:

@@ -6,14 +6,13 @@ import asyncio
 import contextlib
 import errno
 import ipaddress
-import os
 import socket
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from mowse import NotPermitted, PeerError, Refused, Stream
-from mowse_runtime import dial, resolve
+from mowse_runtime import describe_error, dial, resolve
 
 from .protocol import Place
 
@@ -27,7 +26,7 @@ def _unknown(place: Place, side: str) -> Refused:
 
 
 def _cause(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno else "no answer"
+    return describe_error(error) if error.errno else "no answer"
 
 
 async def connect_to(place: Place, side: str) -> socket.socket:

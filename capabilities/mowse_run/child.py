@@ -27,6 +27,7 @@ GRACE = 2.0  # seconds between asking a command to end and killing it
 MIN_CHUNK, MAX_CHUNK = 4 << 10, 1 << 20
 LINE_TIME = 0.1  # seconds of output to keep queued, so that an interrupt shows soon
 HARMLESS = ("STOP", "TSTP", "CONT", "WINCH")
+HIGHEST_STATUS = 255  # Windows has 32 bits of it
 END_OF_FILE = b"\x04"
 
 
@@ -149,7 +150,7 @@ class Child:
             self._note(f"{self._request.argv[0]} was stopped: its {limit:g} s were up")
             return TIMED_OUT
         code = await process.wait()
-        return code if code >= 0 else 128 - code
+        return min(code, HIGHEST_STATUS) if code >= 0 else 128 - code
 
     async def _expire(self, process: asyncio.subprocess.Process, seconds: float) -> None:
         await asyncio.sleep(seconds)

@@ -15,6 +15,7 @@ from mowse_runtime import (
     Client,
     ClientCall,
     SignalQueue,
+    is_terminal,
     raw_keyboard,
     read_blocking,
     signal_status,
@@ -37,7 +38,7 @@ def portable(word: str) -> str:
 def relay(client: Client, args: dict[str, Any]) -> int:
     """Run the command that the `run` operation's arguments describe. Returns its exit status."""
     tag = os.urandom(8).hex()
-    at_keyboard = bool(args.get("terminal")) and args["stdin"] and os.isatty(0)
+    at_keyboard = bool(args.get("terminal")) and args["stdin"] and is_terminal(0)
     with client.start("run", args | {"tag": tag}) as call, contextlib.ExitStack() as keyboard:
 
         def give_up(signal: str) -> None:
@@ -52,7 +53,7 @@ def relay(client: Client, args: dict[str, Any]) -> int:
                 if not _write(1 if item[0] == 1 else 2, memoryview(item)[1:]):
                     return signal_status("PIPE")
             elif "note" in item:
-                end = "\r\n" if at_keyboard and os.isatty(2) else "\n"
+                end = "\r\n" if at_keyboard and is_terminal(2) else "\n"
                 _write(2, f"mowse: {printable(item['note'])}{end}".encode(errors="replace"))
             elif item.get("started"):
                 signals.started = True

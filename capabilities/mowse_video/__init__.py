@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from mowse import Command, hookimpl, lazy_exports
 
 MOWSE_API = 1
+MOWSE_POSIX_ONLY = True
 
 if TYPE_CHECKING:
     from mowse import Capability

@@ -8,7 +8,10 @@ from typing import Any
 
 
 def lazy_exports(namespace: dict[str, Any], homes: dict[str, str]) -> Callable[[str], Any]:
-    """Make a module's `__getattr__`. `homes` maps each submodule to the names that it gives."""
+    """Make a module's `__getattr__`. `homes` maps each submodule to the names that it gives.
+
+    A home that begins with a dot is beside the package.
+    """
     package = namespace["__name__"]
     home_of = {name: home for home, names in homes.items() for name in names.split()}
     namespace["__all__"] = sorted(home_of)
@@ -16,7 +19,7 @@ def lazy_exports(namespace: dict[str, Any], homes: dict[str, str]) -> Callable[[
     def load(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        namespace[name] = getattr(importlib.import_module(f"{package}.{home_of[name]}"), name)
+        namespace[name] = getattr(importlib.import_module(f".{home_of[name]}", package), name)
         return namespace[name]
 
     return load

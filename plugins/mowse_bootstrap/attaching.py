@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shlex
 
 from mowse import Line, MowseError, NotAttached, printable
 from mowse_runtime import Node
+from mowse_runtime.files import encode_name
 
 from . import farplugins, prompts, python_host
 from .console import Console, HostArrived
@@ -96,9 +96,9 @@ async def _launch(typist: Typist, folder: str | None, options: list[str]) -> Non
         path = f"case $PATH in {shlex.quote(folder)}:*);;*){path}esac;"
     script = b":;unset %s;%secho %s;SHELL=${SHELL-} mowse attach %s||echo %s;: " % (
         b" ".join(VARIABLES),
-        os.fsencode(path),
+        encode_name(path),
         STARTING,
-        os.fsencode(shlex.join(options)),
+        encode_name(shlex.join(options)),
         FAILED,
     )
     for _ in range(3):

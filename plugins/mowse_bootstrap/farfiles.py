@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import shlex
 from collections.abc import AsyncIterator, Sequence
 from typing import Any
@@ -22,6 +21,8 @@ from mowse_runtime.files import (
     Span,
     WriteOrder,
     Writing,
+    decode_name,
+    encode_name,
     file_error,
 )
 
@@ -157,7 +158,7 @@ class _Batch:
 
     @property
     def full(self) -> bool:
-        script = sum(len(os.fsencode(command)) for command in self._commands)
+        script = sum(len(encode_name(command)) for command in self._commands)
         return script > MAX_SCRIPT // 2 or len(self._data) > self._shell.block // 2
 
     async def add(self, change: Change) -> None:
@@ -176,7 +177,7 @@ class _Batch:
             command = call("_make_folder", path, mode)
         elif change.action is Action.MAKE_LINK:
             self._shell.need("copying a link", "ln")
-            command = call("_make_link", path, replace, shlex.quote(os.fsdecode(change.data)))
+            command = call("_make_link", path, replace, shlex.quote(decode_name(change.data)))
         elif change.action is Action.STAMP:
             command = call("_stamp", path, *stamp)
         elif change.action is Action.MARK:

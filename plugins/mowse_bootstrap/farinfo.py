@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 
 from mowse import printable
-from mowse_runtime.files import FileInfo, FileType, file_error
+from mowse_runtime.files import FileInfo, FileType, decode_name, file_error
 
 KINDS = {
     b"n": FileType.NOTHING,
@@ -23,6 +23,8 @@ SHELL_WORDINGS = {  # where a shell has its own words for an error
     "Directory nonexistent": errno.ENOENT,
     "nonexistent directory": errno.ENOENT,
     "No such file": errno.ENOENT,
+    "File name too long": errno.ENAMETOOLONG,  # and where Windows has
+    "Too many levels of symbolic links": errno.ELOOP,
 }
 _DETAILS = re.compile(
     rb"^([0-7]{1,4}) (\d{1,20}) (-?\d{1,12}) (\d{1,20}) (\d{1,20}) "
@@ -39,8 +41,8 @@ def far_error(message: str | bytes) -> OSError:
     ending = text.rpartition(": ")[2].lower()
     found = [wording for wording in wordings if ending.startswith(wording.lower())]
     if found:
-        number = wordings[max(found, key=len)]
-        return file_error(os.strerror(number), number)
+        number = wordings[wording := max(found, key=len)]
+        return file_error(wording if number == errno.ELOOP else os.strerror(number), number)
     if ending.startswith("i/o error"):  # all that dash ever says
         return file_error("I/O error (is the disk full?)", errno.EIO)
     return file_error(text.rpartition(": ")[2][:300])
@@ -59,7 +61,7 @@ def _info(sketch: list[bytes], details: re.Match[bytes] | None) -> FileInfo:
         kind,
         mode=0o755 if kind is FileType.FILE and b"x" in flags else None,
         size=int(size) if size.strip().isdigit() and len(size) < 30 else 0,
-        link=os.fsdecode(link.removesuffix(b"\n")),
+        link=decode_name(link.removesuffix(b"\n")),
         writable=b"w" in flags or kind in (FileType.NOTHING, FileType.LINK),
     )
     if not details or kind is FileType.NOTHING:
@@ -105,7 +107,7 @@ def _entries(fields: Iterator[bytes]) -> Iterator[tuple[str, FileInfo]]:
             continue
         details = {found[7]: found for found in _DETAILS.finditer(next(fields, b""))}
         for entry, sketch in sketches.items():
-            name = os.fsdecode(entry.removeprefix(b"./"))
+            name = decode_name(entry.removeprefix(b"./"))
             if name in ("", ".", "..") or "/" in name:
                 raise file_error("the far shell lists a name that no file can have")
             yield name, _info(sketch, details.get(entry))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import os
 import posixpath
 import shlex
 
@@ -18,6 +17,7 @@ from mowse_runtime.files import (
     ReadOrder,
     WriteOrder,
     Writing,
+    decode_name,
     file_error,
     part_name,
 )
@@ -105,7 +105,7 @@ async def resolved(tools: FarTools, path: FilePath) -> str:
         return word(path)
     target = short("_target")
     script = f'{call("_resolve", word(path), following(path))}&&printf %s "${target}"'
-    found = os.fsdecode(await tools.shell.fetch(f"{script}||:"))
+    found = decode_name(await tools.shell.fetch(f"{script}||:"))
     if not found.startswith(("/", "./")):
         raise file_error(found.strip() or "the link cannot be read")
     return shlex.quote(found)

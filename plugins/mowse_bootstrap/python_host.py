@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import base64
 import functools
-import os
 import re
 import shlex
 import zlib
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from mowse import MowseError, printable
 from mowse_runtime import Node
+from mowse_runtime.files import decode_name
 
 from . import bundle, receiver, standard
 from .farpython import FarPython, find_missing, find_python
@@ -89,7 +89,7 @@ class _Delivery:
         found = re.search(r"(have|need) ((?:[0-9a-f]{2})+)\Z", answer)
         if not found:
             raise Failed(f"its Python said {printable(answer, 200)}")
-        return found[1] == "have", os.fsdecode(bytes.fromhex(found[2]))
+        return found[1] == "have", decode_name(bytes.fromhex(found[2]))
 
     async def _check(
         self, recipe: bundle.Recipe, host: bundle.Bundle
@@ -123,8 +123,8 @@ def _receiver_needs() -> set[str]:
 
 @functools.cache
 def _receiver_text(lend_termios: bool) -> str:
-    source = minify(Path(receiver.__file__).read_text(), rename=True)
+    source = minify(Path(receiver.__file__).read_text("utf-8"), rename=True)
     if lend_termios:
         (stand_in,) = standard.sources("termios").values()
-        source = LEND_TERMIOS.format(minify(stand_in.read_text())) + source
+        source = LEND_TERMIOS.format(minify(stand_in.read_text("utf-8"))) + source
     return base64.b64encode(zlib.compress(source.encode(), 9)).decode()

@@ -10,6 +10,7 @@ import shlex
 from collections.abc import AsyncIterator, Callable
 
 from mowse import MowseError, printable
+from mowse_runtime.files import decode_name, encode_name
 
 from . import frames, packing
 from .console import PATIENCE as PATIENCE, STOPPED, ShellGone
@@ -280,7 +281,7 @@ class BareShell:
         newline = f"{self._mark}n"
         flat = f"_r=$({{ {script}\n}} 2>/dev/null </dev/null|{call('_flatten', newline)})"
         text = await self.do(flat, patience)
-        return os.fsencode(text.replace(newline, "\n").replace(self.nul, "\0"))
+        return encode_name(text.replace(newline, "\n").replace(self.nul, "\0"))
 
     def slicer(self, word: str, offset: int, size: int) -> tuple[str, int]:
         """A command that prints `size` bytes or more of a file, and how far before `offset`."""
@@ -295,7 +296,7 @@ class BareShell:
 
 def _encoded(script: str) -> bytes:
     try:
-        raw = os.fsencode(script)
+        raw = encode_name(script)
     except UnicodeError:
         raise MowseError("a name or argument is not text in this locale's encoding") from None
     if len(frames.inert(raw)) > MAX_COMMAND or "\0" in script:
@@ -313,7 +314,7 @@ def _captured(script: str) -> str:
 def _outcome(reply: Reply) -> str:
     if reply.status:
         raise Failed(printable(reply.text, 300) or f"it failed with status {reply.status}")
-    return os.fsdecode(reply.text)
+    return decode_name(reply.text)
 
 
 @contextlib.asynccontextmanager

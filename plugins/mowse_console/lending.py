@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from mowse import Line
 from mowse_runtime import list_ports
 
+_COM_PORT = re.compile(r"(\\\\\.\\)?COM\d+", re.IGNORECASE)  # no path, and looking for it opens it
 _PLACEHOLDER = re.compile(r"(?<!\$)\{(port|address|baud)\}")  # ${port} is a shell's own
 
 
@@ -17,8 +18,8 @@ def names_of(line: Line) -> dict[str, str]:
     port, address = line.url, line.address.partition("?")[0].removesuffix("/")
     if line.scheme in ("serial", "unix"):
         port = address = os.path.expanduser(line.address)
-        if os.path.exists(port):  # the borrower may start in another folder; COM3 is no path
-            port = address = os.path.abspath(port)
+        if not _COM_PORT.fullmatch(port) and os.path.exists(port):
+            port = address = os.path.abspath(port)  # the borrower may start in another folder
     elif line.scheme == "usb":
         found = (it.device for it in list_ports() if it.serial_number.lower() == address.lower())
         port = address = next(found, port)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from mowse import Command, hookimpl
 
 MOWSE_API = 1
+MOWSE_POSIX_ONLY = True
 MOWSE_NEEDS = ("bft", "serial", "shell", "wsterm")
 
 

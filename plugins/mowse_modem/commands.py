@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from mowse import printable
-from mowse_runtime import Client, session_options, signal_status
+from mowse_runtime import Client, is_terminal, session_options, signal_status, write_blocking
 
 from .summary import summary
 
@@ -22,10 +22,10 @@ CLEAR_LINE = "\r\x1b[K"
 class Progress:
     def __init__(self, quiet: bool) -> None:
         self._quiet, self._printed = quiet, time.monotonic()
-        self._clear = CLEAR_LINE if sys.stderr.isatty() else ""
+        self._clear = CLEAR_LINE if is_terminal(2) else ""
 
     def say(self, text: str, end: str = "\n") -> None:
-        click.echo(self._clear + text + end, err=True, nl=False)
+        write_blocking(2, (self._clear + text + end).encode(sys.stderr.encoding, "replace"))
 
     def item(self, item: dict[str, Any] | bytes) -> None:
         if isinstance(item, bytes) or self._quiet:

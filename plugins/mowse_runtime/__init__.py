@@ -1,5 +1,6 @@
 """The running node and what talks to it. Every public name is here; see docs/api-runtime.md."""
 
+import sys
 from typing import TYPE_CHECKING
 
 from mowse.lazy import lazy_exports
@@ -36,28 +37,29 @@ if TYPE_CHECKING:
         ConsoleTake as ConsoleTake,
         ConsoleType as ConsoleType,
     )
-    from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
-    from .system.files import (
-        access_advice as access_advice,
+    from .system.disk import (
         lock_file as lock_file,
+        open_binary as open_binary,
         user_ids as user_ids,
     )
+    from .system.endpoints import HostPort as HostPort, SharedPort as SharedPort
+    from .system.family import describe_error as describe_error, require_posix as require_posix
     from .system.foreground import run_in_foreground as run_in_foreground
     from .system.last_will import write_if_killed as write_if_killed
     from .system.paths import state_dir as state_dir
-    from .system.pipes import FdPipe as FdPipe, StreamPipe as StreamPipe
+    from .system.pipes import SocketPipe as SocketPipe, StreamPipe as StreamPipe
     from .system.port_list import PortInfo as PortInfo, list_ports as list_ports
     from .system.processes import (
         ProcessPipe as ProcessPipe,
+        signal_group as signal_group,
         spawn_piped as spawn_piped,
         spawn_with_terminal as spawn_with_terminal,
     )
     from .system.secrets import take_secret as take_secret
-    from .system.serial_ports import open_serial as open_serial
+    from .system.serial_ports import access_advice as access_advice, open_serial as open_serial
     from .system.signals import (
         SignalQueue as SignalQueue,
         interrupt_on as interrupt_on,
-        signal_group as signal_group,
         signal_number as signal_number,
         signal_status as signal_status,
         suspend_process as suspend_process,
@@ -65,26 +67,29 @@ if TYPE_CHECKING:
     )
     from .system.sockets import dial as dial, resolve as resolve
     from .system.stdio import (
+        is_terminal as is_terminal,
         raw_keyboard as raw_keyboard,
         read_blocking as read_blocking,
         write_blocking as write_blocking,
     )
     from .system.terminals import (
         RawTerminal as RawTerminal,
-        end_process as end_process,
         set_window_size as set_window_size,
-        signal_foreground as signal_foreground,
-        spawn_on_pty as spawn_on_pty,
-        take_terminal as take_terminal,
         watch_window as watch_window,
         window_size as window_size,
     )
     from .system.timeouts import within as within
-    from .system.unix import (
-        connect_at as connect_at,
-        listen_at as listen_at,
-        socket_address as socket_address,
-    )
+    from .system.unix import connect_at as connect_at, listen_at as listen_at
+
+    if sys.platform != "win32":
+        from .system.posix.pipes import FdPipe as FdPipe
+        from .system.posix.terminals import (
+            end_process as end_process,
+            signal_foreground as signal_foreground,
+            spawn_on_pty as spawn_on_pty,
+            take_terminal as take_terminal,
+        )
+        from .system.posix.unix import socket_address as socket_address
 else:
     __getattr__ = lazy_exports(
         globals(),
@@ -104,25 +109,28 @@ else:
             "system.last_will": "write_if_killed",
             "system.port_list": "PortInfo list_ports",
             "system.paths": "state_dir",
-            "system.pipes": "FdPipe StreamPipe",
+            "system.pipes": "SocketPipe StreamPipe",
+            "system.posix.pipes": "FdPipe",
             "config.registry": "Plugin Plugins",
             "session.blocking": "AsyncSession Session",
             "session.requests": "ConsoleBreak ConsolePulse ConsoleRead ConsoleReady ConsoleTake "
             "ConsoleType",
             "system.foreground": "run_in_foreground",
             "system.secrets": "take_secret",
-            "system.terminals": "RawTerminal spawn_on_pty end_process window_size set_window_size "
-            "signal_foreground take_terminal watch_window",
+            "system.terminals": "RawTerminal window_size set_window_size watch_window",
+            "system.posix.terminals": "spawn_on_pty end_process signal_foreground take_terminal",
             "config.textfile": "read_text",
             "node.requests": "read_request",
-            "system.files": "access_advice lock_file user_ids",
-            "system.processes": "ProcessPipe spawn_piped spawn_with_terminal",
-            "system.serial_ports": "open_serial",
-            "system.signals": "SignalQueue interrupt_on signal_group signal_number "
+            "system.disk": "lock_file open_binary user_ids",
+            "system.family": "describe_error require_posix",
+            "system.processes": "ProcessPipe signal_group spawn_piped spawn_with_terminal",
+            "system.serial_ports": "access_advice open_serial",
+            "system.signals": "SignalQueue interrupt_on signal_number "
             "signal_status suspend_process watch_signal",
             "system.sockets": "dial resolve",
-            "system.stdio": "raw_keyboard read_blocking write_blocking",
+            "system.stdio": "is_terminal raw_keyboard read_blocking write_blocking",
             "system.timeouts": "within",
-            "system.unix": "connect_at listen_at socket_address",
+            "system.unix": "connect_at listen_at",
+            "system.posix.unix": "socket_address",
         },
     )

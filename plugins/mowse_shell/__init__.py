@@ -5,6 +5,7 @@ from __future__ import annotations
 from mowse import FrontEnd, hookimpl
 
 MOWSE_API = 1
+MOWSE_POSIX_ONLY = True
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from mowse import ConsoleText, Event, MowseError, Notice, TerminalReader
-from mowse_runtime import Node
+from mowse_runtime import Node, open_binary
 
 from .conversion import LINES, transcoder
 from .plain_text import PlainText
@@ -37,9 +37,8 @@ class Audit:
         return self._fd is not None
 
     def start(self) -> None:
-        flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_NONBLOCK | os.O_NOCTTY
         try:
-            self._fd = os.open(self.path, flags, 0o600)
+            self._fd = open_binary(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
         except OSError as error:
             raise MowseError(
                 f"cannot write the log {self.path} ({error.strerror}): give --log another file"

@@ -17,7 +17,7 @@ import serial
 
 from mowse import ConsoleText, Framing, Line, LineError, Notice, Unsupported
 from mowse_runtime import Config, Node, Plugins, within
-from mowse_runtime.system import speeds
+from mowse_runtime.system.posix import speeds
 from mowse_runtime.testing import TransportConformance
 from tests.transports.net.servers import needs, raw_pty, ser2net
 
@@ -38,7 +38,7 @@ class Uart:
         self._ioctl, self._set = fcntl.ioctl, termios.tcsetattr
         monkeypatch.setattr(fcntl, "ioctl", self.ioctl)
         monkeypatch.setattr(termios, "tcsetattr", self.set_modes)
-        monkeypatch.setattr("mowse_runtime.system.terminal_pipe.discard_output", self.discard)
+        monkeypatch.setattr("mowse_runtime.system.posix.terminal_pipe.discard_output", self.discard)
 
     def ioctl(self, fd, request, argument=0):
         if request in (termios.TIOCMBIS, termios.TIOCMBIC):
@@ -170,7 +170,7 @@ async def test_a_stale_lock_is_replaced_and_ours_is_removed(uart, tmp_path):
 
 
 async def test_output_that_never_leaves_does_not_hold_up_closing(uart, monkeypatch):
-    monkeypatch.setattr("mowse_runtime.system.serial_ports.DRAIN_SECONDS", 0)
+    monkeypatch.setattr("mowse_runtime.system.posix.serial_ports.DRAIN_SECONDS", 0)
     pipe, uart.queued = await open_line(uart.path), 5
     await pipe.close()
     assert uart.emptied.is_set()

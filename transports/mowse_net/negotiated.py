@@ -146,7 +146,7 @@ class ComPortPipe(TelnetPipe):
 
     def __init__(self, socket: TcpPipe, protocol: ComPort) -> None:
         super().__init__(socket, protocol)
-        self._port, self._fd = protocol, socket.fd
+        self._port, self._fd = protocol, socket.socket.fileno()
         self._answered = asyncio.Event()
         self._clock, self._empty_at = asyncio.get_running_loop().time, 0.0
         self._revoke: Callable[[], None] | None = None

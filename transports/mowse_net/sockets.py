@@ -10,7 +10,16 @@ import socket
 from pathlib import Path
 
 from mowse import Line, LineError, Listener, Pipe, UsageError
-from mowse_runtime import FdPipe, HostPort, SharedPort, dial, listen_at, resolve, within
+from mowse_runtime import (
+    HostPort,
+    SharedPort,
+    SocketPipe,
+    describe_error,
+    dial,
+    listen_at,
+    require_posix,
+    resolve,
+)
 
 from .address import endpoint
 
@@ -23,42 +32,23 @@ SCARCE = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPALIVE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 4}
 
 
-class SocketPipe(FdPipe):
+class TunedPipe(SocketPipe):
     def __init__(self, sock: socket.socket, *, dialled: bool) -> None:
-        super().__init__(sock.fileno())
-        self.reopens, self._socket = dialled, sock
+        super().__init__(sock)
+        self.reopens = dialled
         with contextlib.suppress(OSError):  # it may have been reset already
             _tune(sock)
 
-    def release_descriptors(self) -> None:
-        self._socket.close()
 
+class TcpPipe(TunedPipe, SharedPort):
+    linger = LINGER_SECONDS
 
-class TcpPipe(SocketPipe, SharedPort):
     async def read(self) -> bytes:
         data = await super().read()
         if QUICK_ACK:  # a server that uses Nagle's rule holds its next bytes for our ACK
             with contextlib.suppress(OSError):
-                self._socket.setsockopt(socket.IPPROTO_TCP, QUICK_ACK, 1)
+                self.socket.setsockopt(socket.IPPROTO_TCP, QUICK_ACK, 1)
         return data
-
-    async def close(self) -> None:
-        """Input that arrives after a plain close resets the connection, losing our last bytes."""
-        if self.closed:
-            return
-        try:
-            with contextlib.suppress(OSError, asyncio.TimeoutError), self._socket.dup() as last:
-                await super().close()
-                last.shutdown(socket.SHUT_WR)
-                await within(_discard(last), LINGER_SECONDS)
-        finally:
-            await super().close()
-
-
-async def _discard(sock: socket.socket) -> None:
-    sock.setblocking(False)
-    while await asyncio.get_running_loop().sock_recv(sock, 1 << 16):
-        await asyncio.sleep(0)
 
 
 def _tune(sock: socket.socket) -> None:
@@ -86,20 +76,18 @@ class SocketListener(Listener):
                 continue  # it hung up while it waited
             except OSError as error:
                 if error.errno not in SCARCE:
-                    raise LineError(f"cannot take callers any more: {_cause(error)}") from None
+                    raise LineError(
+                        f"cannot take callers any more: {describe_error(error)}"
+                    ) from None
                 await asyncio.sleep(0.5)  # until a terminal leaves
             else:
-                return (SocketPipe if self._path else TcpPipe)(sock, dialled=False)
+                return (TunedPipe if self._path else TcpPipe)(sock, dialled=False)
 
     async def close(self) -> None:
         self._socket.close()
         if self._path:
             self._path.unlink(missing_ok=True)
             self._path = None
-
-
-def _cause(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
 
 
 # TCP
@@ -121,7 +109,7 @@ async def open_connection(place: HostPort) -> TcpPipe:
     except TimeoutError:
         problem = f"{place} did not answer: check the address and the network"
     except OSError as error:
-        problem = f"cannot reach {place} ({_cause(error)}): check the network"
+        problem = f"cannot reach {place} ({describe_error(error)}): check the network"
     raise LineError(problem)
 
 
@@ -141,7 +129,7 @@ async def listen_tcp(line: Line) -> Listener:
             errno.EADDRINUSE: "stop what has that port, or choose another",
             errno.EACCES: "choose a port above 1023",
         }.get(error.errno or 0, "give an address of this machine")
-        raise LineError(f"cannot listen on {place} ({_cause(error)}): {fix}") from None
+        raise LineError(f"cannot listen on {place} ({describe_error(error)}): {fix}") from None
     return SocketListener(sock)
 
 
@@ -149,6 +137,7 @@ async def listen_tcp(line: Line) -> Listener:
 
 
 def _path(line: Line) -> Path:
+    require_posix("a unix: line")
     if not line.address or "\0" in line.address:
         raise UsageError("unix: needs the path of a socket, such as unix:/run/board.sock")
     return Path(os.path.expanduser(line.address)).absolute()
@@ -157,12 +146,12 @@ def _path(line: Line) -> Path:
 async def open_unix(line: Line) -> Pipe:
     path = _path(line)
     try:
-        return SocketPipe(await dial(path), dialled=True)
+        return TunedPipe(await dial(path), dialled=True)
     except FileNotFoundError:
         raise LineError(f"there is no socket {path}: start the server, or check the path") from None
     except OSError as error:
         fix = "ask its owner" if isinstance(error, PermissionError) else "start the server"
-        raise LineError(f"cannot connect to {path} ({_cause(error)}): {fix}") from None
+        raise LineError(f"cannot connect to {path} ({describe_error(error)}): {fix}") from None
 
 
 async def listen_unix(line: Line) -> Listener:
@@ -170,7 +159,9 @@ async def listen_unix(line: Line) -> Listener:
     try:
         return SocketListener(listen_at(path, BACKLOG), path)
     except OSError as error:
-        problem = f"cannot listen on {path} ({_cause(error)}): choose a path in a writable folder"
+        problem = (
+            f"cannot listen on {path} ({describe_error(error)}): choose a path in a writable folder"
+        )
         if error.errno == errno.EADDRINUSE and path.is_socket():
             problem = f"a server is listening on {path}: stop it, or choose another path"
         elif error.errno == errno.EADDRINUSE:

@@ -44,12 +44,12 @@ async def _open(path: str, line: Line) -> Pipe:
     )
     port.port = path
     try:
-        pipe = open_serial(port, hangup=line.hangup)
+        pipe = open_serial(port, hangup=line.hangup, dtr=line.dtr, rts=line.rts)
     except (OSError, ValueError) as error:
         absent = getattr(error, "errno", None) == errno.ENOENT
         raise (PortAbsent if absent else LineError)(_explained(path, line, error)) from None
     try:
-        # Opening has raised both, as the kernel always does. pyserial would drop DTR first.
+        # On POSIX, opening has raised both. pyserial would drop DTR first.
         with contextlib.suppress(Unsupported, LineError):  # not every port has them
             await pipe.set_modem_lines(line.dtr, None if line.flow == "hard" else line.rts)
         if not line.runs_at(got := await pipe.get_baud()):
@@ -69,10 +69,10 @@ def _explained(path: str, line: Line, error: Exception) -> str:
         return f"there is no port {path}{named}: `mowse ports` lists those that there are"
     if number in (errno.EACCES, errno.EPERM):
         return f"no permission to open {path}: {access_advice(path)}"
-    if os.path.isfile(path):
-        return f"{path} is a file, not a serial port: for a mailbox, write dn355:{path}"
     if isinstance(error, OSError) and number == errno.EBUSY and error.filename:
         return f"{path} is busy: close {error.strerror}, which holds {error.filename}"
+    if os.path.isfile(path):
+        return f"{path} is a file, not a serial port: for a mailbox, write dn355:{path}"
     if number in (errno.EAGAIN, errno.EBUSY):
         return f"{path} is busy: close the program that has it (`fuser {path}` names it)"
     if number == errno.EISDIR or "ioctl for device" in str(error):

@@ -10,6 +10,7 @@ from mowse_runtime.files import (
     file_error,
     hold_return,
     part_held,
+    read_at,
     sync_folder,
     version_of,
 )
@@ -93,7 +94,7 @@ class Inflow:
         if self._newline:
             size, position, self.done = self.done, 0, 0
             for at in range(0, size, COUNT_STEP):
-                if b"\n" in (data := os.pread(self._file.fd, COUNT_STEP, at)):
+                if b"\n" in (data := read_at(self._file.fd, COUNT_STEP, at)):
                     position, self.done = position + data.count(b"\n"), at + data.rindex(b"\n") + 1
         self._file.cut(self.done)
         return position

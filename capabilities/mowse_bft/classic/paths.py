@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import fnmatch
 import ntpath
-import os
+import posixpath
 import re
 
 from mowse_runtime.files import (
@@ -106,8 +106,15 @@ def spelled(place: Place, path: str) -> str:
     known = ""
     for part in path.split("/"):
         with closing_fd(place.folder(known)) as folder:
-            if not stat_at(folder, part):
+            if not _is_spelt_so(folder, part):
                 alike = [name for name in list_folder(folder) if name.upper() == part.upper()]
                 part = alike[0] if len(alike) == 1 else part
-        known = os.path.join(known, part)
+        known = posixpath.join(known, part)
     return known
+
+
+def _is_spelt_so(folder: int, name: str) -> bool:
+    try:
+        return bool(stat_at(folder, name))
+    except FileExistsError:  # Windows has it in another case
+        return False

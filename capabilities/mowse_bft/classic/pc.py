@@ -7,6 +7,7 @@ import contextlib
 import errno
 import ntpath
 import os
+import posixpath
 from collections.abc import Callable, Coroutine
 from typing import Any, Generic, TypeVar
 
@@ -23,9 +24,11 @@ from mowse import (
 from mowse_runtime import within
 from mowse_runtime.files import (
     Tally,
+    decode_name,
     file_error,
     is_equal,
     is_star,
+    own_path,
     reason_of,
 )
 
@@ -101,7 +104,7 @@ class Pc:
 
     async def _ask(self, job: Job, tally: Tally) -> Wish:
         if not job.sending and await self._disk(os.path.isdir, job.here):
-            job = job._replace(here=os.path.join(job.here, "==="))
+            job = job._replace(here=posixpath.join(job.here, "==="))
         if job.sending and job.there.endswith((">", "<")):
             job = job._replace(there=job.there + "===")
         wish, minor, data = self._wishes.make(job)
@@ -140,7 +143,7 @@ class Pc:
             self._wishes.drop(wish)
 
     async def cancel(self, kind: str, word: str, cwd: str) -> None:
-        path = os.path.normpath(os.path.join(cwd, word))
+        path = posixpath.normpath(own_path(cwd, word or "."))
         found = [it for it in self._wishes.open if it.job.is_named(kind, word, cwd)]
         if kind in ("path", "any") and not any(char in word for char in "<>"):
             known = (
@@ -191,14 +194,14 @@ class Pc:
     async def _handle(self, minor: int, data: bytes) -> None:
         if minor in (Op.STORE, Op.CHECK):
             path, flags = fields.unpack(data, 2)
-            await self._store(os.fsdecode(path), fields.flags_of(flags), minor == Op.CHECK)
+            await self._store(decode_name(path), fields.flags_of(flags), minor == Op.CHECK)
         elif minor == Op.FETCH:
             path, flags = fields.unpack(data, 2)
-            await self._fetch(os.fsdecode(path), fields.flags_of(flags), 0)
+            await self._fetch(decode_name(path), fields.flags_of(flags), 0)
         elif minor == Op.POSITION:
             path, position, flags = fields.unpack(data, 3)
             start = fields.position_of(position)
-            await self._fetch(os.fsdecode(path), fields.flags_of(flags), start)
+            await self._fetch(decode_name(path), fields.flags_of(flags), start)
         elif minor == Op.DATA:
             await self._write(data)
         elif minor == Op.EOF:
@@ -206,7 +209,7 @@ class Pc:
         elif minor == Op.READY:
             await self._read()
         elif minor in (Op.READ_ERROR, Op.WRITE_ERROR):
-            reason = os.fsdecode(data.rstrip(fields.END))
+            reason = decode_name(data.rstrip(fields.END))
             self._calls.notify(f"BFT: {reason}")
             storing = minor == Op.READ_ERROR
             await (self._end_in(reason) if storing else self._end_out(reason))
@@ -222,7 +225,7 @@ class Pc:
         """What our user asked for goes ahead. The rest needs consent, and stays in the root."""
         if wished := self._wishes.find(sending, path):
             folder, name = os.path.split(wished[1])
-            return wished[0], os.path.join(folder, name if sending else self._drive.name(name))
+            return wished[0], posixpath.join(folder, name if sending else self._drive.name(name))
         relative, right = self._drive.relative(path), Right.READ if sending else Right.WRITE
         await self._workplace.node.permit(right, f"{right.value} {brief(relative)}")
         return None, await self._disk(spelled, self._workplace.place(ours=False), relative)

@@ -13,6 +13,8 @@ from mowse import (
 )
 from mowse_runtime.files import (
     closing_fd,
+    decode_name,
+    encode_name,
     is_star,
     list_folder,
     reason_of,
@@ -37,7 +39,7 @@ class Searches:
 
     async def answer(self, step: bytes, raw: bytes, key: bytes) -> bytes:
         if step == fields.FIRST:
-            path = os.fsdecode(raw)
+            path = decode_name(raw)
             wished = self._wishes.find(True, path)
             found = [path if wished else self._drive.absolute(path)]
             if not wished and is_star(ntpath.basename(path)):
@@ -50,7 +52,7 @@ class Searches:
                     found = []
             if len(self._searches) >= MAX_SEARCHES:
                 self._searches.clear()
-            self._searches[key] = (it for it in map(os.fsencode, found) if _fits(it))
+            self._searches[key] = (it for it in map(encode_name, found) if _fits(it))
         result = next(self._searches.get(key, iter(())), b"")
         if not result:
             self._searches.pop(key, None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import ntpath
 import os
+import posixpath
 
 from attrs import Factory, define
 
@@ -43,7 +44,7 @@ class Wish:
             fits = name.upper() == wanted.upper()
         else:
             fits = bool(name) and "\0" not in name and star_matches(wanted, name)
-        return os.path.join(os.path.dirname(self.job.here), self.name or name) if fits else None
+        return posixpath.join(os.path.dirname(self.job.here), self.name or name) if fits else None
 
 
 class Wishes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from collections.abc import Generator
 
 from mowse import Stream
@@ -11,6 +10,7 @@ from mowse_runtime.files import (
     Tally,
     Worker,
     file_error,
+    read_at,
 )
 
 from ..records import (
@@ -52,9 +52,9 @@ async def hash_start(disk: Worker, fd: int, size: int) -> hashlib._Hash:
 
 
 def read_exactly(fd: int, count: int, at: int) -> bytes:
-    data = os.pread(fd, count, at)
+    data = read_at(fd, count, at)
     while len(data) < count:
-        if not (more := os.pread(fd, count - len(data), at + len(data))):
+        if not (more := read_at(fd, count - len(data), at + len(data))):
             raise file_error("it changed while it was being copied")
         data += more
     return data

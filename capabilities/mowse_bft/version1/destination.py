@@ -6,6 +6,7 @@ import contextlib
 import errno
 import hashlib
 import os
+import posixpath
 import stat
 from collections.abc import Iterator
 
@@ -17,12 +18,16 @@ from mowse_runtime.files import (
     enter_folder,
     file_error,
     is_equal,
+    make_folder,
     make_link,
     mark_name,
     need_file,
+    open_at,
     open_file,
     part_held,
     part_name,
+    read_link,
+    remove_at,
     reopen_folder,
     stamp,
     stat_at,
@@ -75,7 +80,7 @@ class Destination:
         self._marker: Parts = ()  # in a folder that is being copied under a new name
 
     def shown(self, item: Item) -> str:
-        return os.path.join(self._path, *(item.parts or [item.entry.name]))
+        return posixpath.join(self._path, *(item.parts or [item.entry.name]))
 
     def problem(self, item: Item) -> str:
         assert item.error
@@ -88,7 +93,7 @@ class Destination:
     def _open(self, first: Entry) -> None:
         path, queued = self._path, Option.QUEUED in self._options
         tree = first.type is EntryType.FOLDER or "/" in first.name
-        head, last = os.path.split(path)
+        head, last = posixpath.split(path)
         marker = mark_name(first.name.partition("/")[0])
         if queued and is_equal(last):
             self._fd = self.place.folder(head)
@@ -104,7 +109,7 @@ class Destination:
             self._fd, self._rename = self.place.locate(
                 path, follow=first.type is not EntryType.LINK
             )
-            self._path = os.path.dirname(path)
+            self._path = posixpath.dirname(path)
             if tree and not queued:
                 self._marker = (self._rename, marker)
         else:
@@ -116,13 +121,13 @@ class Destination:
 
     def _mark(self) -> None:
         with closing_fd(self.folder(self._marker[:-1])) as folder:
-            os.close(os.open(self._marker[-1], os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder))
+            os.close(open_at(folder, self._marker[-1], os.O_CREAT | os.O_EXCL))
 
     def _unmark(self) -> None:
         marker, self._marker = self._marker, ()
         if marker:
             with contextlib.suppress(OSError), closing_fd(self.folder(marker[:-1])) as folder:
-                os.unlink(marker[-1], dir_fd=folder)
+                remove_at(folder, marker[-1])
 
     def _parts(self, entry: Entry) -> Parts:
         top, *rest = entry.name.split("/")
@@ -145,7 +150,7 @@ class Destination:
             with closing_fd(fd) as parent:
                 if create and not stat_at(parent, part):
                     with contextlib.suppress(FileExistsError):
-                        os.mkdir(part, 0o700, dir_fd=parent)
+                        make_folder(parent, part)
                         if parts[:depth] == self._marker[:-1]:
                             self._mark()
                     self._made.add(parts[:depth])
@@ -245,7 +250,7 @@ class Destination:
         elif entry.type is EntryType.LINK:
             name = item.parts[-1]
             with contextlib.suppress(OSError):
-                item.kept = os.readlink(name, dir_fd=folder) == entry.target
+                item.kept = read_link(folder, name) == entry.target
             if not item.kept:
                 make_link(folder, name, entry.target, entry.mtime, self.replace)
         else:
@@ -256,7 +261,7 @@ class Destination:
                 sync_file(fd)
             if item.held:
                 with contextlib.suppress(OSError):
-                    os.unlink(part_name(item.parts[-1]), dir_fd=folder)
+                    remove_at(folder, part_name(item.parts[-1]))
 
     def _settle_folder(self, item: Item) -> None:
         """A folder that was there before keeps its mode."""

@@ -11,6 +11,7 @@ from mowse_runtime.files import (
     Signer,
     Worker,
     check_room,
+    read_at,
     settle,
     sync_file,
 )
@@ -61,7 +62,7 @@ class Incoming:
             try:
                 if self._basis < 0:
                     self._basis = self._destination.open_beside(self._item)
-                data = os.pread(self._basis, STEP, at)
+                data = read_at(self._basis, STEP, at)
             except OSError:
                 return False
             self._signer.feed(data, len(data) < STEP)
@@ -115,15 +116,20 @@ class Incoming:
         """A failed sync is reported only once, so it must not be missed."""
         if self._syncing:
             await asyncio.shield(self._syncing)
+        self._close_basis()  # Windows replaces no file that is open
 
     async def close(self, keep: bool) -> None:
         await settle(self._syncing)
         await self._disk(self._close, keep)
 
     def _close(self, keep: bool) -> None:
-        if self._basis >= 0:
-            os.close(self._basis)
+        self._close_basis()
         if self.file:
             self.file.close(keep)
             os.close(self.file.folder)
-        self.file, self._basis = None, -1
+        self.file = None
+
+    def _close_basis(self) -> None:
+        basis, self._basis = self._basis, -1
+        if basis >= 0:
+            os.close(basis)

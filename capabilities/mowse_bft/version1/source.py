@@ -15,7 +15,10 @@ from mowse_runtime.files import (
     entry_name,
     file_error,
     list_folder,
+    mode_of,
     open_file,
+    read_link,
+    status_at,
     version_of,
 )
 
@@ -94,9 +97,9 @@ class Source:
 
     def _add(self, batch: Batch, found: Found) -> None:
         about, data = found.stat, b""
-        entry = Entry(EntryType.FOLDER, found.name, about.st_mode & 0o777, about.st_mtime_ns)
+        entry = Entry(EntryType.FOLDER, found.name, _mode(about), about.st_mtime_ns)
         if stat.S_ISLNK(about.st_mode):
-            target = os.readlink(found.leaf, dir_fd=found.folder)
+            target = read_link(found.folder, found.leaf)
             entry = entry._replace(type=EntryType.LINK, target=target)
         elif not stat.S_ISDIR(about.st_mode):
             with closing_fd(open_file(found.folder, found.leaf)) as fd:
@@ -108,10 +111,9 @@ class Source:
                 else:
                     about = os.fstat(fd)
                     data = _read_small(fd, about, wire.BATCH_BYTES - batch.size)
+                mode = _mode(about, fd)
             size = about.st_size if batch.fd >= 0 else len(data)
-            entry = Entry(
-                EntryType.FILE, found.name, about.st_mode & 0o777, about.st_mtime_ns, size
-            )
+            entry = Entry(EntryType.FILE, found.name, mode, about.st_mtime_ns, size)
         batch.entries.append(entry)
         batch.contents.append(data)
         batch.size += entry.size
@@ -135,7 +137,7 @@ class Source:
 
     def _visit(self, folder: int, leaf: str, path: str, name: str) -> Iterator[Found | str]:
         try:
-            about = os.stat(leaf, dir_fd=folder, follow_symlinks=False)
+            about = status_at(folder, leaf)
             if len(os.fsencode(name)) > MAX_PATH or name.count("/") > MAX_DEPTH:
                 raise file_error(f"it is too long, or more than {MAX_DEPTH} folders deep")
             if stat.S_ISDIR(about.st_mode):
@@ -149,6 +151,12 @@ class Source:
             yield self._place.problem("read", path, error)
         else:
             yield Found(folder, leaf, path, name, about)
+
+
+def _mode(about: os.stat_result, fd: int | None = None) -> int:
+    """This version has no way to say that it is unknown."""
+    usual = 0o755 if stat.S_ISDIR(about.st_mode) else 0o644
+    return usual if (mode := mode_of(about, fd)) is None else mode
 
 
 def size_of(found: Found) -> int:

@@ -11,6 +11,8 @@ from mowse import Refused, printable
 from mowse_runtime.files import (
     MAX_DEPTH,
     MAX_PATH,
+    decode_name,
+    encode_name,
 )
 
 from ..records import (
@@ -112,7 +114,7 @@ def is_large(entries: Sequence[Entry]) -> bool:
 def encode_offer(entries: Iterable[Entry]) -> bytes:
     out, last, then = bytearray(), b"", 0
     for entry in entries:
-        name, step = os.fsencode(entry.name), entry.mtime - then
+        name, step = encode_name(entry.name), entry.mtime - then
         shared = len(os.path.commonprefix((last, name)))  # noqa: RUF071 (bytes, not components)
         out += numbers(entry.mode << 2 | entry.type, shared) + name[shared:] + b"\0"
         out += numbers(zigzag(step))
@@ -148,7 +150,7 @@ def _safe(name: bytes) -> str:
         raise Refused(f"refused the name {printable(name, 200)}: it leaves the destination")
     if len(name) > MAX_PATH or len(rest) > MAX_DEPTH:
         raise Refused(f"refused the name {printable(name, 200)}: it is too long or too deep")
-    return os.fsdecode(name)
+    return decode_name(name)
 
 
 class Verdict(NamedTuple):

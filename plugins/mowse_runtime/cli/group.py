@@ -12,6 +12,7 @@ import mowse
 from mowse import MowseError, UsageError
 
 from ..config.toml import Config
+from ..system.family import prepare_streams
 from .context import CommandContext
 
 
@@ -40,6 +41,7 @@ class PluginGroup(click.Group):
         if args[0] not in known and not ctx.resilient_parsing and args[0][:1].isalnum():
             from ..config.settings import suggest
 
+            _context(ctx).plugins.check_possible(args[0])
             ctx.fail(f"No such command {args[0]!r}: {suggest(args[0], known)}")
         return super().resolve_command(ctx, args)
 
@@ -112,6 +114,7 @@ def group() -> None:
 
 def main(args: list[str] | None = None) -> Any:
     args = sys.argv[1:] if args is None else args
+    prepare_streams()
     try:
         return group.main(args, "mowse", obj=_context_for(args))
     except Exception as error:

@@ -34,6 +34,7 @@ from ..config.settings import suggest
 from ..node.lines import await_line, listen_line
 from ..node.node import Node
 from ..node.unattended import stand_in
+from ..system.family import require_posix
 from ..system.guardian import guarded
 from ..system.heap import keep_trimmed
 from ..system.port_list import list_ports
@@ -81,6 +82,8 @@ def _command(
     flags = Flags(name, [Line, *kinds])
 
     def callback(address: str | None, ini: str | None, **values: Any) -> None:
+        if name != "connect":
+            require_posix(f"`mowse {name}`")
         plugins.check_config()
         options = read_ini(ini) if ini else {}
         port = options.pop("url", "")

@@ -10,8 +10,9 @@ from typing import Any
 
 from mowse import MowseError
 
+from ..system.control_streams import open_control
 from . import wire
-from .blocking import find_session, reach
+from .blocking import find_session, reaching
 
 
 class FramedSocket:
@@ -69,7 +70,8 @@ class AsyncClient:
         self, operation: str, args: dict[str, Any] | None = None
     ) -> AsyncIterator[AsyncCall]:
         """Leaving the block early cancels the operation."""
-        reader, writer = await asyncio.open_connection(sock=reach(self.path))
+        with reaching(self.path):
+            reader, writer = await open_control(self.path)
         try:
             call = AsyncCall(reader, writer)
             await call.write_frame(wire.call_frame(operation, args))

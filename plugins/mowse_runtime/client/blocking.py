@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import socket
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,8 +11,8 @@ from typing import Any, TypeVar
 
 from mowse import MowseError, NotAttached, UsageError
 
-from ..system.paths import session_folders
-from ..system.unix import connect_at, is_live
+from ..system.control import Connection, connect_control, is_live
+from ..system.paths import session_folders, session_of
 from . import wire
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -37,16 +36,16 @@ def quick_status(path: Path) -> dict[str, Any]:
 
 def find_session(name: str | None = None) -> Path:
     """The named session's socket; else `$MOWSE_CONTROL`; else the only session's."""
-    if name and "/" in name:
+    if name and ("/" in name or os.sep in name):
         return Path(name)
     if not name and (chosen := os.environ.get("MOWSE_CONTROL")):
         return Path(chosen)
     listed = (path for folder in session_folders()[::-1] for path in folder.glob("*.sock"))
-    live = sorted({path.stem: path for path in listed if is_live(path)}.values())
-    names = ", ".join(path.stem for path in live)
-    matching = [path for path in live if name in (None, path.stem)]
+    live = sorted({session_of(path): path for path in listed if is_live(path)}.values())
+    names = ", ".join(session_of(path) for path in live)
+    matching = [path for path in live if name in (None, session_of(path))]
     if len(matching) > 1:
-        systems = {path.stem: quick_status(path).get("system", "silent") for path in live}
+        systems = {session_of(path): quick_status(path).get("system", "silent") for path in live}
         sides = ", ".join(f"{name}: {system}" for name, system in systems.items())
         raise UsageError(f"several sessions are running ({sides}): choose with --session NAME")
     if not matching and live:
@@ -56,9 +55,11 @@ def find_session(name: str | None = None) -> Path:
     return matching[0]
 
 
-def reach(path: Path) -> socket.socket:
+@contextlib.contextmanager
+def reaching(path: Path) -> Iterator[None]:
+    """Explain a failure to connect."""
     try:
-        return connect_at(path)
+        yield
     except OSError as error:
         raise NotAttached(
             f"no session answers at {path} ({error.strerror or error}): start one with "
@@ -69,7 +70,7 @@ def reach(path: Path) -> socket.socket:
 class ClientCall:
     """An operation under way. Iterate for its items, then read `result`. Closing cancels it."""
 
-    def __init__(self, sock: socket.socket) -> None:
+    def __init__(self, sock: Connection) -> None:
         self.result: Any = None
         self._socket, self._file = sock, sock.makefile("rb")
         self._sending = threading.RLock()
@@ -127,7 +128,8 @@ class Client:
 
     def start(self, operation: str, args: dict[str, Any] | None = None) -> ClientCall:
         request = wire.call_frame(operation, args)
-        call = ClientCall(reach(self.path))
+        with reaching(self.path):
+            call = ClientCall(connect_control(self.path))
         call._write(request)
         return call
 

@@ -12,6 +12,7 @@ import pluggy
 from mowse import API_VERSION, MowseError, UsageError
 from mowse.api.plugin import Hooks
 
+from ..system.family import NEEDS_POSIX, POSIX, POSIX_MODULES, require_posix
 from . import claims
 from .claims import CORE
 from .core_commands import COMMON_FLAGS, NODE_FLAGS
@@ -69,6 +70,7 @@ class Plugins:
         self._claims = claims.Claims()
         self._claims.take(CORE, self._hook_claims(Hooks))
         self._gathered: set[str] = set()
+        self._impossible: set[str] = set()  # the commands and schemes that need POSIX
         self._settings: dict[type, Any] = {}
         for plugin in self.all:
             self._attempt(plugin, self._import)
@@ -157,6 +159,11 @@ class Plugins:
                 raise UsageError(f"{config.where('plugin')(plugin.name)}it takes no settings")
         config.line("")
 
+    def check_possible(self, word: str) -> None:
+        """Raise Unsupported for a command, or a "scheme:", that this system cannot have."""
+        if word in self._impossible:
+            require_posix(f"a {word} line" if word.endswith(":") else f"`mowse {word}`")
+
     def load_command(self, command: Command) -> Any:
         owner = next(p for p in self.all if command in p.gives.get("commands", ()))
         module, _, name = command.target.partition(":")
@@ -169,6 +176,7 @@ class Plugins:
 
         self._attempt(owner, load)
         if not found:
+            self.check_possible(command.name)
             raise MowseError(f"the plugin {owner.name} is broken: {owner.reason}")
         return found[0]
 
@@ -220,9 +228,20 @@ class Plugins:
         except (Exception, SystemExit) as error:
             if plugin.name == CORE and plugin is self.all[0]:
                 raise
+            if not POSIX and isinstance(error, ImportError) and error.name in POSIX_MODULES:
+                self._leave_out_here(plugin)
+                return
             plain = isinstance(error, MowseError | pluggy.PluginValidationError)
             text = str(error) if plain else f"{type(error).__name__}: {error}"
             self._leave_out(plugin, "failed", " ".join(text.split()))
+
+    def _leave_out_here(self, plugin: Plugin) -> None:
+        """For one that needs POSIX. A transport's scheme is taken to be its plugin's name."""
+        with contextlib.suppress(Exception):
+            hook: Callable[[], list[Command]] = getattr(plugin.module, "mowse_commands", list)
+            self._impossible |= {command.name for command in hook()}
+        self._impossible.add(f"{plugin.name}:")
+        self._leave_out(plugin, "disabled", f"it {NEEDS_POSIX}")
 
     def _leave_out(self, plugin: Plugin, state: str, reason: str) -> None:
         plugin.state, plugin.reason = state, reason
@@ -244,6 +263,8 @@ class Plugins:
         if (version := getattr(module, "MOWSE_API", API_VERSION)) != API_VERSION:
             raise MowseError(f"it wants plugin API {version}, and this mowse has {API_VERSION}")
         plugin.module = module
+        if not POSIX and getattr(module, "MOWSE_POSIX_ONLY", False):
+            self._leave_out_here(plugin)
 
     def _register(self, plugin: Plugin) -> None:
         self.manager.register(plugin.module, plugin.name)

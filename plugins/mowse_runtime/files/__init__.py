@@ -5,6 +5,18 @@ from typing import TYPE_CHECKING
 from mowse.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from ..system.disk import (
+        list_folder as list_folder,
+        make_folder as make_folder,
+        mode_of as mode_of,
+        open_at as open_at,
+        read_at as read_at,
+        read_link as read_link,
+        remove_at as remove_at,
+        status_at as status_at,
+        sync_file as sync_file,
+        sync_folder as sync_folder,
+    )
     from .copying import Copy as Copy, is_resumable as is_resumable
     from .delta import (
         CHUNK_BITS as CHUNK_BITS,
@@ -27,8 +39,6 @@ if TYPE_CHECKING:
         make_link as make_link,
         part_held as part_held,
         stamp as stamp,
-        sync_file as sync_file,
-        sync_folder as sync_folder,
     )
     from .local import LocalFiles as LocalFiles
     from .model import (
@@ -53,6 +63,8 @@ if TYPE_CHECKING:
     )
     from .names import (
         apply_equal as apply_equal,
+        decode_name as decode_name,
+        encode_name as encode_name,
         entry_name as entry_name,
         is_equal as is_equal,
         is_star as is_star,
@@ -65,7 +77,6 @@ if TYPE_CHECKING:
         Root as Root,
         closing_fd as closing_fd,
         enter_folder as enter_folder,
-        list_folder as list_folder,
         need_file as need_file,
         open_file as open_file,
         reopen_folder as reopen_folder,
@@ -88,19 +99,21 @@ else:
     __getattr__ = lazy_exports(
         globals(),
         {
+            ".system.disk": "list_folder make_folder mode_of open_at read_at read_link remove_at "
+            "status_at sync_file sync_folder",
             "copying": "Copy is_resumable",
             "delta": "CHUNK_BITS MARK_SIZE MAX_CHUNKS Matcher Signer",
             "disk": "Disk",
             "errors": "describe_failure file_error reason_of",
-            "landing": "Landing check_replaceable check_room hold_return make_link part_held "
-            "stamp sync_file sync_folder",
+            "landing": "Landing check_replaceable check_room hold_return make_link part_held stamp",
             "local": "LocalFiles",
             "model": "Action Change DIGEST_SIZE FileInfo FilePath FileType Files MAX_DEPTH "
             "MAX_PATH Piece ReadOrder Reading Reuse SMALL_FILE Signature Span "
             "WriteOrder Writing",
-            "names": "apply_equal entry_name is_equal is_star mark_name part_name star_matches",
+            "names": "apply_equal decode_name encode_name entry_name is_equal is_star mark_name "
+            "part_name star_matches",
             "pouring": "pour",
-            "root": "Root closing_fd enter_folder list_folder need_file open_file "
+            "root": "Root closing_fd enter_folder need_file open_file "
             "reopen_folder stat_at version_of",
             "rules": "CopyOrder",
             "tally": "Tally",

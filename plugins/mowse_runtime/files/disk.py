@@ -1,7 +1,6 @@
-"""This machine's files, by POSIX calls. All of it blocks.
+"""This machine's files. All of it blocks.
 
-The rest of the package reaches the disk only through `Disk`, `OpenFile` and `NewFile`. Another
-operating system needs its own three.
+The rest of the package reaches the disk only through `Disk`, `OpenFile` and `NewFile`.
 """
 
 from __future__ import annotations
@@ -12,16 +11,26 @@ import os
 import stat
 from collections.abc import Iterator, Sequence
 
-from ..system.durable import sync_file
+from ..system.disk import (
+    check_name,
+    list_folder,
+    make_folder,
+    may_write,
+    mode_of,
+    open_at,
+    read_link,
+    remove_at,
+    sync_file,
+    sync_folder,
+)
 from .errors import file_error
-from .landing import Landing, check_room, make_link, part_held, stamp, sync_folder, write_all
+from .landing import Landing, check_room, make_link, part_held, stamp, write_all
 from .model import Action, Change, FileInfo, FilePath, FileType, WriteOrder
-from .names import is_part_name, part_name
+from .names import decode_name, is_part_name, part_name
 from .root import (
     Root,
     closing_fd,
     enter_folder,
-    list_folder,
     open_file,
     reopen_folder,
     stat_at,
@@ -37,19 +46,28 @@ TYPES = {
 Located = tuple[int, str]
 
 
-def _info(found: os.stat_result) -> FileInfo:
+def _info(found: os.stat_result, fd: int | None = None) -> FileInfo:
     kind = TYPES.get(stat.S_IFMT(found.st_mode), FileType.OTHER)
     size = found.st_size if kind is FileType.FILE else 0
     identity = (found.st_dev, found.st_ino) if kind is FileType.FOLDER else None
-    return FileInfo(kind, found.st_mode & 0o777, found.st_mtime_ns, size, identity=identity)
+    return FileInfo(kind, mode_of(found, fd), found.st_mtime_ns, size, identity=identity)
 
 
 def _info_at(folder: int, name: str) -> FileInfo:
     if not (found := stat_at(folder, name)):
         return FileInfo(FileType.NOTHING)
     if stat.S_ISLNK(found.st_mode):
-        return _info(found)._replace(link=os.readlink(name, dir_fd=folder))
+        return _info(found)._replace(link=read_link(folder, name))
     return _info(found)
+
+
+def _listed_info(folder: int, name: str) -> FileInfo:
+    """Another system may have left a name that this one cannot use. That spoils only itself."""
+    try:
+        check_name(name)
+    except OSError:
+        return FileInfo(FileType.FILE)  # reading it will say why not
+    return _info_at(folder, name)
 
 
 class OpenFile:
@@ -58,7 +76,7 @@ class OpenFile:
     def __init__(self, fd: int) -> None:
         self._fd, self._at = fd, 0
         found = os.fstat(fd)
-        self._version, self.info = version_of(found), _info(found)
+        self._version, self.info = version_of(found), _info(found, fd)
         if self.info.type is FileType.BLOCK_DEVICE:
             self._at = os.lseek(fd, 0, os.SEEK_END)
             self.info = FileInfo(FileType.BLOCK_DEVICE, 0o600, None, self._at)
@@ -165,6 +183,8 @@ class Disk:
         self._root, self._newline = root, newline
 
     def _locate(self, path: FilePath) -> Located:
+        for step in path.below.split("/") if path.below else ():
+            check_name(step)  # the other side may have chosen it
         if path.follow or not path.below:
             return self._root.locate(str(path), path.follow)
         *steps, name = path.below.split("/")
@@ -184,14 +204,14 @@ class Disk:
         try:
             with self._located(path) as (folder, name):
                 info = _info_at(folder, name)
-                writable = info.type is not FileType.FILE or os.access(name, os.W_OK, dir_fd=folder)
+                writable = info.type is not FileType.FILE or may_write(folder, name)
                 return info._replace(writable=writable, held=part_held(folder, name) or 0)
         except FileNotFoundError:
             return FileInfo(FileType.NOTHING)
 
     def list(self, path: FilePath) -> dict[str, FileInfo]:
         with self._located(path) as (outer, name), closing_fd(enter_folder(outer, name)) as folder:
-            found = {name: _info_at(folder, name) for name in list_folder(folder)}
+            found = {name: _listed_info(folder, name) for name in list_folder(folder)}
         return {name: info for name, info in found.items() if info.type is not FileType.NOTHING}
 
     def open(self, path: FilePath, devices: bool = False, part: bool = False) -> OpenFile:
@@ -235,10 +255,10 @@ class Disk:
         elif change.action is Action.MAKE_LINK:
             if b"\0" in change.data:
                 raise file_error("a link cannot hold a NUL")
-            make_link(folder, name, os.fsdecode(change.data), change.mtime, change.replace)
+            make_link(folder, name, decode_name(change.data), change.mtime, change.replace)
         elif change.action is Action.MAKE_FOLDER:
             try:
-                os.mkdir(name, 0o700, dir_fd=folder)
+                make_folder(folder, name)
             except FileExistsError:
                 os.close(enter_folder(folder, name))
             else:
@@ -249,10 +269,10 @@ class Disk:
             raise file_error("it is no temporary name")
         elif change.action is Action.MARK:
             with contextlib.suppress(FileExistsError):
-                os.close(os.open(name, os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder))
+                os.close(open_at(folder, name, os.O_CREAT | os.O_EXCL))
         else:
             with contextlib.suppress(FileNotFoundError):
-                os.unlink(name, dir_fd=folder)
+                remove_at(folder, name)
 
     def _make_file(self, change: Change, folder: int, name: str) -> None:
         file = Landing(folder, name)
@@ -274,6 +294,9 @@ class Disk:
                 fd = stack.enter_context(reopen_folder(inner))
             else:
                 fd = stack.enter_context(closing_fd(open_file(folder, name)))
-            root = self._root
-            if not (root.confined and os.path.samestat(os.fstat(fd), os.stat(root.path))):
+            if not (self._root.confined and self._is_root(fd)):
                 stamp(fd, change.mode, change.mtime)
+
+    def _is_root(self, fd: int) -> bool:
+        with closing_fd(self._root.folder(".")) as root:
+            return os.path.sameopenfile(fd, root)

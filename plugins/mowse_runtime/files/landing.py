@@ -7,40 +7,39 @@ import errno
 import os
 import stat
 
-from ..system.durable import sync_file as sync_file
-from ..system.files import lock_file, user_ids
+from ..system.disk import (
+    check_not_held,
+    file_system_of,
+    free_space,
+    lock_file,
+    make_link_at,
+    may_write,
+    open_at,
+    read_at,
+    remove_at,
+    rename_at,
+    set_mode,
+    set_owner,
+    set_time,
+    sync_file,
+    umask,
+    user_ids,
+)
 from .errors import file_error
 from .names import part_name
-from .root import closing_fd, need_file, reopen_folder, stat_at
+from .root import closing_fd, need_file, stat_at
 
 TEXT_STEP = 1 << 20  # bytes converted at a time
 # Others may compress, as UBIFS and JFFS2 do, so that their free space proves nothing.
-NEVER_COMPRESS = frozenset(("ext2", "ext3", "ext4", "xfs", "vfat", "msdos", "exfat", "tmpfs"))
-
-
-def sync_folder(folder: int) -> None:
-    try:
-        with reopen_folder(folder) as readable:
-            sync_file(readable)
-    except PermissionError:  # a folder that may not be listed cannot be synced by itself
-        os.sync()
-
-
-def file_system_of(fd: int) -> str:
-    """Its type as Linux names it, or nothing."""
-    device = os.fstat(fd).st_dev
-    with contextlib.suppress(OSError), open("/proc/self/mountinfo", errors="replace") as mounts:
-        for line in mounts:
-            if line.split()[2] == f"{os.major(device)}:{os.minor(device)}":
-                return line.partition(" - ")[2].partition(" ")[0]
-    return ""
+NEVER_COMPRESS = frozenset(
+    ("ext2", "ext3", "ext4", "xfs", "vfat", "msdos", "exfat", "tmpfs", "fat32", "ntfs")
+)
 
 
 def check_room(fd: int, size: int) -> None:
     """Refuse at once what is sure not to fit."""
-    room = os.fstatvfs(fd)
-    free = room.f_frsize * (room.f_bavail if user_ids()[0] else room.f_bfree)
-    if room.f_blocks and free < size and file_system_of(fd) in NEVER_COMPRESS:
+    free = free_space(fd)
+    if free is not None and free < size and file_system_of(fd) in NEVER_COMPRESS:
         raise file_error(f"{os.strerror(errno.ENOSPC)} ({free:,} bytes are free)", errno.ENOSPC)
 
 
@@ -51,10 +50,10 @@ def stamp(fd: int, mode: int | None, mtime: int | None) -> None:
         mode |= found.st_mode & (stat.S_ISGID | stat.S_ISVTX)
     if mode is not None and stat.S_IMODE(found.st_mode) != mode:
         with contextlib.suppress(OSError):
-            os.fchmod(fd, mode)
+            set_mode(fd, mode)
     with contextlib.suppress(OSError, OverflowError):
         if mtime is not None and found.st_mtime_ns != mtime:
-            os.utime(fd, ns=(found.st_atime_ns, mtime))
+            set_time(fd, mtime)
 
 
 def check_replaceable(folder: int, name: str) -> os.stat_result | None:
@@ -62,29 +61,17 @@ def check_replaceable(folder: int, name: str) -> os.stat_result | None:
     found = stat_at(folder, name)
     if found and not stat.S_ISLNK(found.st_mode):
         need_file(found)
-        if not os.access(name, os.W_OK, dir_fd=folder):
+        if not may_write(folder, name):
             raise file_error("it is read-only", errno.EACCES)
+        check_not_held(folder, name)
     return found
 
 
 def rename(folder: int, old: str, new: str, replace: bool) -> None:
-    if not replace:
-        try:
-            os.link(old, new, src_dir_fd=folder, dst_dir_fd=folder, follow_symlinks=False)
-        except OSError:  # it exists, or this file system has no hard links
-            if stat_at(folder, new):
-                raise file_error("another file took that name meanwhile", errno.EEXIST) from None
-        else:
-            os.unlink(old, dir_fd=folder)
-            return
-    os.rename(old, new, src_dir_fd=folder, dst_dir_fd=folder)
-
-
-def _umask() -> int:
-    """Setting it in order to read it would disturb other threads."""
-    with contextlib.suppress(OSError, StopIteration), open("/proc/self/status") as status:
-        return next(int(line.split()[1], 8) for line in status if line.startswith("Umask:"))
-    return 0o022
+    try:
+        rename_at(folder, old, new, replace)
+    except FileExistsError:
+        raise file_error("another file took that name meanwhile", errno.EEXIST) from None
 
 
 def _ours(folder: int, found: os.stat_result) -> bool:
@@ -127,11 +114,10 @@ class Landing:
     def open(self) -> int:
         """Take the temporary file for ourselves, and return how much it holds already."""
         self._old = check_replaceable(self.folder, self.name)
-        flags = os.O_RDWR | os.O_NOFOLLOW | os.O_NONBLOCK | os.O_CREAT
         left = stat_at(self.folder, self._part)
         if left and not _ours(self.folder, left):
-            os.unlink(self._part, dir_fd=self.folder)
-        fd = os.open(self._part, flags, 0o600, dir_fd=self.folder)
+            remove_at(self.folder, self._part)
+        fd = open_at(self.folder, self._part, os.O_RDWR | os.O_CREAT)
         try:
             busy = not lock_file(fd)
         except OSError:  # this file system has no locks
@@ -159,7 +145,7 @@ class Landing:
             text.open()
             text.cut(0)
             at, held = 0, b""
-            while data := os.pread(self.fd, TEXT_STEP, at):
+            while data := read_at(self.fd, TEXT_STEP, at):
                 at += len(data)
                 data, held = hold_return(held + data)
                 text.write(data.replace(b"\r\n", b"\n").replace(b"\n", newline))
@@ -175,10 +161,10 @@ class Landing:
         if old and (old.st_uid, old.st_gid) != user_ids():
             for owner in (old.st_uid, -1):  # a user may keep the group at least
                 with contextlib.suppress(OSError):
-                    os.fchown(self.fd, owner, old.st_gid)
+                    set_owner(self.fd, owner, old.st_gid)
                     break
         if mode is None:
-            mode = old.st_mode if old else 0o644 & ~_umask()
+            mode = old.st_mode if old else 0o644 & ~umask()
         stamp(self.fd, mode & 0o777, mtime)
         sync_file(self.fd)
 
@@ -199,7 +185,7 @@ class Landing:
         fd, self.fd = self.fd, -1
         with contextlib.suppress(OSError), closing_fd(fd):
             if not self._placed and not keep:
-                os.unlink(self._part, dir_fd=self.folder)
+                remove_at(self.folder, self._part)
 
 
 def make_link(folder: int, name: str, target: str, mtime: int | None, replace: bool) -> None:
@@ -207,13 +193,10 @@ def make_link(folder: int, name: str, target: str, mtime: int | None, replace: b
     check_replaceable(folder, name)
     part = part_name("link/" + name)
     with contextlib.suppress(FileNotFoundError):
-        os.unlink(part, dir_fd=folder)
-    os.symlink(target, part, dir_fd=folder)
-    if mtime is not None:
-        with contextlib.suppress(OSError, OverflowError):
-            os.utime(part, ns=(mtime, mtime), dir_fd=folder, follow_symlinks=False)
+        remove_at(folder, part)
+    make_link_at(folder, part, target, mtime)
     try:
         rename(folder, part, name, replace)
     except OSError:
-        os.unlink(part, dir_fd=folder)
+        remove_at(folder, part)
         raise

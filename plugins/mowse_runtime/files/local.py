@@ -199,8 +199,14 @@ class LocalWriting(Writing):
             raise StreamDamaged(f"the transfer was damaged on the way (SHA-256 differs at {name})")
         if self._syncing:
             await asyncio.shield(self._syncing)
-        await self._worker(self._file.finish, mode, mtime)
+        await self._worker(self._finish, self._file, mode, mtime)
         await self.abandon(keep=False)
+
+    def _finish(self, file: NewFile, mode: int | None, mtime: int | None) -> None:
+        old, self._old = self._old, None
+        if old:
+            old.close()  # Windows replaces no file that is open
+        file.finish(mode, mtime)
 
     async def abandon(self, keep: bool) -> None:
         await settle(self._syncing)

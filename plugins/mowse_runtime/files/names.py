@@ -7,8 +7,22 @@ import hashlib
 import os
 import posixpath
 import re
+import sys
 
 EQUALS = frozenset(("=", "==", "==="))
+
+
+def decode_name(raw: bytes) -> str:
+    """`os.fsdecode`, which on Windows would raise for a far name that is not UTF-8."""
+    return raw.decode(sys.getfilesystemencoding(), "surrogateescape")
+
+
+def encode_name(name: str) -> bytes:
+    """The reverse. A local name on Windows may hold half a character, which is kept too."""
+    try:
+        return name.encode(sys.getfilesystemencoding(), "surrogateescape")
+    except UnicodeError:
+        return os.fsencode(name)
 
 
 def entry_name(path: str) -> str:

@@ -5,14 +5,25 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import posixpath
 import stat
 from collections.abc import Iterator
 
+from ..system.disk import (
+    enter_folder_at,
+    is_link,
+    local_name,
+    open_at,
+    open_folder,
+    read_link,
+    reopen_folder_at,
+    slashed,
+    status_at,
+)
 from .errors import file_error
 from .model import MAX_DEPTH
 
-# A folder is opened only to reach what it holds, which needs no right to list it.
-SEARCH = getattr(os, "O_PATH", getattr(os, "O_SEARCH", os.O_RDONLY)) | os.O_DIRECTORY
+LOOP = "Too many levels of symbolic links"
 MAX_LINKS = 40  # followed in one path, as in Linux
 
 
@@ -27,7 +38,7 @@ def closing_fd(fd: int) -> Iterator[int]:
 def stat_at(folder: int, name: str) -> os.stat_result | None:
     """What is there, without following a link."""
     try:
-        return os.stat(name, dir_fd=folder, follow_symlinks=False)
+        return status_at(folder, name)
     except FileNotFoundError:
         return None
 
@@ -35,7 +46,7 @@ def stat_at(folder: int, name: str) -> os.stat_result | None:
 def enter_folder(folder: int, name: str) -> int:
     """Open a folder inside another. A link is not followed."""
     try:
-        return os.open(name, SEARCH | os.O_NOFOLLOW, dir_fd=folder)
+        return enter_folder_at(folder, name)
     except OSError as error:
         if error.errno not in (errno.ELOOP, errno.ENOTDIR):
             raise
@@ -44,12 +55,7 @@ def enter_folder(folder: int, name: str) -> int:
 
 def reopen_folder(folder: int) -> contextlib.AbstractContextManager[int]:
     """The same folder, open to be listed, synced or changed."""
-    return closing_fd(os.open(".", os.O_RDONLY, dir_fd=folder))
-
-
-def list_folder(folder: int) -> list[str]:
-    with reopen_folder(folder) as readable:
-        return sorted(os.listdir(readable))
+    return closing_fd(reopen_folder_at(folder))
 
 
 def need_file(found: os.stat_result, devices: bool = False) -> None:
@@ -61,8 +67,8 @@ def need_file(found: os.stat_result, devices: bool = False) -> None:
 
 def open_file(folder: int, name: str, flags: int = os.O_RDONLY, devices: bool = False) -> int:
     """Open an ordinary file or, if asked, a block device. Opening anything else can disturb it."""
-    need_file(os.stat(name, dir_fd=folder, follow_symlinks=False), devices)
-    fd = os.open(name, flags | os.O_NOFOLLOW | os.O_NONBLOCK | os.O_NOCTTY, dir_fd=folder)
+    need_file(status_at(folder, name), devices)
+    fd = open_at(folder, name, flags)
     try:
         need_file(os.fstat(fd), devices)
     except OSError:
@@ -84,7 +90,7 @@ class Root:
     """
 
     def __init__(self, path: str | os.PathLike[str], confined: bool = False) -> None:
-        self.path, self.confined = os.fspath(path), confined
+        self.path, self.confined = slashed(os.fspath(path)), confined
 
     def resolve(self, path: str) -> str:
         """The absolute path, with links followed. Its last component need not exist."""
@@ -103,14 +109,18 @@ class Root:
         head, name = os.path.split(path)
         if name in ("", ".", ".."):
             head, name = path, "."
-        elif follow and os.path.islink(path):
+        elif follow and is_link(path):
             head, name = os.path.split(os.path.realpath(path))
-            if os.path.islink(os.path.join(head, name)):
-                raise file_error(os.strerror(errno.ELOOP), errno.ELOOP)
-        return os.open(head, SEARCH), name or "."
+            if is_link(os.path.join(head, name)):
+                raise file_error(LOOP, errno.ELOOP)
+        with contextlib.ExitStack() as undo:
+            undo.callback(os.close, folder := open_folder(head))
+            name = local_name(folder, name or ".")
+            undo.pop_all()
+        return folder, name
 
     def folder(self, path: str) -> int:
-        return self.locate(os.path.join(path, "."))[0]
+        return self.locate(posixpath.join(path, "."))[0]
 
     def open(self, path: str) -> int:
         """Open an ordinary file to read."""
@@ -122,12 +132,12 @@ class Root:
         _check_name(path)
         if path == "~" or path.startswith("~/"):
             path = os.path.expanduser(path)
-        return os.path.join(self.path, path)
+        return slashed(os.path.join(self.path, path))
 
     def _walk(self, path: str, follow: bool) -> tuple[int, list[str]]:
         """The folder that holds the path, and the components from the root with no link in them."""
         _check_name(path)
-        stack = [("", os.open(self.path, SEARCH | os.O_NOFOLLOW))]
+        stack = [("", open_folder(self.path, follow=False))]
         try:
             todo, links, last = self._steps(path), 0, "."
             while todo:
@@ -142,17 +152,17 @@ class Root:
                 found = stat_at(folder, step)
                 if found and stat.S_ISLNK(found.st_mode) and (todo or follow):
                     if (links := links + 1) > MAX_LINKS:
-                        raise file_error(os.strerror(errno.ELOOP), errno.ELOOP)
-                    target = os.readlink(step, dir_fd=folder)
+                        raise file_error(LOOP, errno.ELOOP)
+                    target = read_link(folder, step)
                     todo += self._steps(target)
-                    while os.path.isabs(target) and len(stack) > 1:
+                    while _is_absolute(target) and len(stack) > 1:
                         os.close(stack.pop()[1])
                 elif not todo:
                     last = step
                 elif len(stack) > MAX_DEPTH:
                     raise file_error(f"it is more than {MAX_DEPTH} folders deep")
                 else:
-                    stack.append((step, os.open(step, SEARCH | os.O_NOFOLLOW, dir_fd=folder)))
+                    stack.append((step, enter_folder_at(folder, step)))
             steps = [name for name, _ in stack]
             return stack.pop()[1], [*steps, last]
         finally:
@@ -161,12 +171,16 @@ class Root:
 
     def _steps(self, path: str) -> list[str]:
         """A path's components from the root, last first."""
-        if os.path.isabs(path):
+        if _is_absolute(path):
             prefix = self.path.rstrip("/") + "/"
-            if not (path + "/").startswith(prefix):
+            if os.path.normcase((path + "/")[: len(prefix)]) != os.path.normcase(prefix):
                 raise _outside()
             path = path[len(prefix) :]
         return path.split("/")[::-1]
+
+
+def _is_absolute(path: str) -> bool:
+    return path.startswith("/") or os.path.isabs(path)
 
 
 def _check_name(path: str) -> None:

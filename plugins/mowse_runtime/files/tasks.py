@@ -10,6 +10,8 @@ from typing import TypeVar
 
 from mowse import Call, CopyTask, MowseError, ReplyTimeout, Services, UsageError
 
+from ..system.disk import slashed
+from ..system.family import SHELL_EXPANDS
 from .caller import CallerFiles
 from .copying import TIMED_OUT, Copy
 from .disk import Disk
@@ -40,7 +42,7 @@ def check_path(path: str) -> str:
 def own_path(cwd: str, path: str) -> str:
     if not path:
         raise UsageError("a path on this side is empty: use . for the current folder")
-    return check_path(os.path.join(cwd, path))
+    return check_path(slashed(os.path.join(cwd, path)))
 
 
 def order_of(task: CopyTask, root: str | os.PathLike[str]) -> CopyOrder:
@@ -62,7 +64,7 @@ def order_of(task: CopyTask, root: str | os.PathLike[str]) -> CopyOrder:
         no_clobber=task.no_clobber,
         follow=task.follow,
         in_place=task.in_place,
-        stars=not task.sending,
+        stars=not (task.sending and SHELL_EXPANDS),
         piped=task.piped,
     )
 

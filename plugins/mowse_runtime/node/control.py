@@ -6,8 +6,6 @@ import asyncio
 import contextlib
 import os
 import re
-import socket
-import stat
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
@@ -16,10 +14,11 @@ from mowse import Call, Line, MowseError, UsageError
 
 from ..client import wire
 from ..client.asynchronous import FramedSocket
-from ..system.files import locked_folder
+from ..system.control import is_entry, is_live
+from ..system.control_streams import ControlListener
+from ..system.disk import locked_folder
 from ..system.paths import session_folders
 from ..system.timeouts import within
-from ..system.unix import is_live, listen_at
 from .listing import Listing
 
 Perform = Callable[[str, Call], Awaitable[Any]]
@@ -71,23 +70,22 @@ class ControlServer:
     ) -> None:
         self._perform = perform
         self._tasks: set[asyncio.Task[None]] = set()
-        self._server: asyncio.AbstractServer | None = None
         chosen = os.environ.get("MOWSE_CONTROL") if use_environment else None
         with locked_folder(session_folders()[0]):  # two that start together would take one name
             self._listing = Listing(name, usual)
             self.name, self.path = self._listing.name, self._listing.home
             if chosen and not is_live(Path(chosen)):
                 self.path = Path(chosen).absolute()
-            self._socket = self._bind()
+            self._listener = self._bind()
             self._listing.add(self.path)
 
-    def _bind(self) -> socket.socket:
+    def _bind(self) -> ControlListener:
         try:
             if self.path.parent in session_folders():  # it may be a dead session's link
                 self.path.unlink(missing_ok=True)
-            elif os.path.lexists(self.path) and not stat.S_ISSOCK(self.path.lstat().st_mode):
+            elif os.path.lexists(self.path) and not is_entry(self.path):
                 raise UsageError(f"{self.path} is not a socket: point MOWSE_CONTROL elsewhere")
-            return listen_at(self.path)
+            return ControlListener(self.path)
         except OSError as error:
             raise MowseError(
                 f"cannot make the control socket {self.path} ({error.strerror or error}): "
@@ -95,12 +93,13 @@ class ControlServer:
             ) from None
 
     async def start(self) -> None:
-        self._server = await asyncio.start_server(self._accept, sock=self._socket)
+        await self._listener.start(self._accept)
 
     async def close(self) -> None:
         self._listing.remove()
-        self.path.unlink(missing_ok=True)
-        (self._server or self._socket).close()
+        with contextlib.suppress(PermissionError):  # on Windows, a command is reading it
+            self.path.unlink(missing_ok=True)
+        self._listener.close()
         if self._tasks:  # let the last results, such as that of `detach`, get out
             await asyncio.wait(self._tasks, timeout=0.5)
         for task in self._tasks:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
+import re
 from collections.abc import Callable
 
 import attrs
@@ -24,6 +25,7 @@ class PortAbsent(LineError):
 def _transport(plugins: Plugins, line: Line) -> tuple[Transport, Line]:
     transports = plugins.transports()
     if line.scheme not in transports:
+        plugins.check_possible(f"{line.scheme}:")
         chosen = plugins.config.transports
         if chosen is not None and line.scheme not in chosen:
             where = plugins.config.where("plugins")("transports")
@@ -41,11 +43,16 @@ def _transport(plugins: Plugins, line: Line) -> tuple[Transport, Line]:
 async def open_line(plugins: Plugins, line: Line) -> Pipe:
     transport, line = _transport(plugins, line)
     names = plugins.config.line_names
-    if line.scheme == "serial" and "/" not in line.url and not os.path.exists(line.url):
+    if line.scheme == "serial" and "/" not in line.url:
         hint = suggest(line.url.lower(), names)
-        if hint.startswith("did you mean"):
+        if hint.startswith("did you mean") and not _is_port(line.url):
             raise LineError(f"there is no port or line {line.url}: {hint}")
     return await transport.open(line)
+
+
+def _is_port(name: str) -> bool:
+    """Looking for a COM port would open it, which resets some boards."""
+    return bool(re.fullmatch(r"(?i)COM\d+", name)) or os.path.exists(name)
 
 
 async def await_line(plugins: Plugins, line: Line, tell: Callable[[str], None]) -> Pipe:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from mowse import AlreadyActive, UsageError
 
-from ..system.paths import session_folders
-from ..system.unix import is_live
+from ..system.control import is_live, link_entry
+from ..system.paths import entry_of, session_folders
 
 
 class Listing:
@@ -36,7 +36,7 @@ class Listing:
         self.home.unlink(missing_ok=True)
 
     def _entries(self, name: str) -> list[Path]:
-        return [folder / f"{name}.sock" for folder in self._folders]
+        return [entry_of(folder, name) for folder in self._folders]
 
     def _taken(self, name: str) -> str:
         entries = self._entries(name)
@@ -54,14 +54,15 @@ class Listing:
             with contextlib.suppress(OSError):
                 if entry != path:
                     entry.unlink(missing_ok=True)
-                    entry.symlink_to(path)
+                    link_entry(entry, path)
                 self._made.append(entry)
                 _label(entry).write_bytes(os.fsencode(here))
 
     def remove(self) -> None:
         for entry in self._made:
-            entry.unlink(missing_ok=True)
-            _label(entry).unlink(missing_ok=True)
+            with contextlib.suppress(PermissionError):  # on Windows, a command is reading it
+                entry.unlink(missing_ok=True)
+                _label(entry).unlink(missing_ok=True)
 
 
 def _label(entry: Path) -> Path:

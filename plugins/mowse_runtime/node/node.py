@@ -36,6 +36,7 @@ from mowse import (
 from ..client.wire import Item
 from ..config.registry import Plugins
 from ..system import paths
+from ..system.family import prepare_loop
 from ..system.processes import run_unattended
 from ..system.timeouts import within
 from .autobaud import find_speed
@@ -79,6 +80,7 @@ class Node:
         state: Path | None = None,
         seed: int | None = None,
     ) -> None:
+        prepare_loop()
         self.plugins, self.line, self.system, self.served = plugins, line, line.system, served
         self.root = Path(line.root).expanduser().resolve()
         if not self.root.is_dir():

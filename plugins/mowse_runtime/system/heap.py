@@ -15,7 +15,7 @@ def _trimmer() -> Callable[[int], object] | None:
         import ctypes
 
         return ctypes.CDLL(None).malloc_trim
-    except (ImportError, OSError, AttributeError):  # no ctypes, or not glibc
+    except (ImportError, OSError, AttributeError, TypeError):  # no ctypes, not glibc, or Windows
         return None
 
 

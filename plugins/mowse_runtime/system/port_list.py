@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,10 @@ class PortInfo(NamedTuple):
 
 
 def list_ports() -> list[PortInfo]:
-    from serial.tools.list_ports import comports
+    if sys.platform == "win32":
+        from .windows.port_list import comports
+    else:
+        from serial.tools.list_ports import comports
 
     stable = {os.path.realpath(link): str(link) for link in STABLE_NAMES.glob("*")}
     return [

@@ -15,6 +15,7 @@ from .endpoints import HostPort
 from .timeouts import within
 from .unix import connect_at
 
+DEFER_ACCEPT = getattr(socket, "TCP_DEFER_ACCEPT", 0)
 PROBE_SECONDS = 4.0  # time for a lost SYN to be sent twice more
 
 
@@ -58,7 +59,7 @@ async def _connect(family: int, address: Any) -> socket.socket:
 
 async def is_listening(place: HostPort) -> bool | None:
     """Whether a server has this port, found without its seeing a caller. None if we cannot tell."""
-    if not hasattr(socket, "TCP_DEFER_ACCEPT"):
+    if not DEFER_ACCEPT:
         return None
     with contextlib.suppress(OSError):
         for family, address in await resolve(place):
@@ -70,7 +71,7 @@ async def is_listening(place: HostPort) -> bool | None:
 def _answers(family: int, address: Any) -> bool:
     """Linux holds the handshake's last ACK for 0.2 s, and we send a reset in its place."""
     with socket.socket(family) as sock:
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, 1)
+        sock.setsockopt(socket.IPPROTO_TCP, DEFER_ACCEPT, 1)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         sock.settimeout(PROBE_SECONDS)
         try:

@@ -11,7 +11,7 @@ import pytest
 
 from mowse import MowseError, UsageError
 from mowse_runtime import Client, socket_address
-from mowse_runtime.system.unix import is_live
+from mowse_runtime.system.control import is_live
 from mowse_runtime.testing import LineSpec, wait_for
 from mowse_serial.port import _explained
 from tests.support import ROOT
