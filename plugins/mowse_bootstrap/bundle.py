@@ -32,6 +32,7 @@ LIBRARIES = ("attr", "attrs", "click", "crcmod", "pluggy", "reedsolo", "serial")
 UNUSED = (
     *("click/_winconsole.py", "click/shell_completion.py", "click/testing.py", "crcmod/test.py"),
     *("mowse_runtime/pytest_plugin.py", "mowse_runtime/session/*", "mowse_runtime/testing/*"),
+    "mowse_runtime/system/windows/*",
     *("mowse_bft/patches.py", "mowse_bft/sent.py", "mowse_boost/memory.py"),
     *("mowse_boost/trial.py", "mowse_boost/workstation.py"),
     *("platformdirs/__main__.py", "platformdirs/android.py", "platformdirs/windows.py"),

@@ -39,6 +39,7 @@ class Landing:
     def _finish(self, mode: int | None, mtime: int) -> None:
         self._file.flush()
         os.fsync(self._file.fileno())
+        self._file.close()  # Windows renames no file that is open
         with contextlib.suppress(OSError, OverflowError):  # not every file system keeps them
             if mode is not None:
                 self._temporary.chmod(mode)

@@ -13,7 +13,11 @@ from tokenize import COMMENT, DEDENT, INDENT, NEWLINE, NL, STRING
 
 from .renaming import CLOSERS, OPENERS, Statement, with_short_locals
 
-FOR_CHECKERS = (["if", "TYPE_CHECKING", ":"], ["if", "t", ".", "TYPE_CHECKING", ":"])
+NEVER_ON_A_HOST = (
+    ["if", "TYPE_CHECKING", ":"],
+    ["if", "t", ".", "TYPE_CHECKING", ":"],
+    ["if", "sys", ".", "platform", "==", '"win32"', ":"],
+)
 NOTICE = re.compile(r"copyright|\(c\) *\d|©|SPDX-|licen[cs]ed under|licen[cs]e:", re.IGNORECASE)
 CODING = re.compile(r"#!|#.*coding[:=]")  # the result is UTF-8, whatever the source was
 
@@ -21,7 +25,7 @@ CODING = re.compile(r"#!|#.*coding[:=]")  # the result is UTF-8, whatever the so
 def minify(
     source: str, *, keep_docstrings: bool = False, rename: bool = False, prune: bool = False
 ) -> str:
-    """Drop comments, layout, docstrings, functions' annotations and code for type checkers.
+    """Drop comments, layout, docstrings, annotations, and code for type checkers or Windows.
 
     Copyright and licence notices are kept, as comments at the top. With `rename`, local
     variables get short names. With `prune`, imported names that only annotations used go too,
@@ -36,7 +40,7 @@ def minify(
             continue
         if opened >= depth:
             kept.append((opened + 1, ["pass"]))
-        skipping = depth if words in FOR_CHECKERS else -1
+        skipping = depth if words in NEVER_ON_A_HOST else -1
         opened = depth if words[-1] == ":" else -1
         if "def" in words[:2] and not dispatches:
             words = _without_annotations(words)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fnmatch
 import functools
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -40,8 +41,8 @@ def is_pure(module: str) -> bool:
 
 
 def licence() -> dict[str, Path]:
-    path = _library() / "LICENSE.txt"
-    return {"LICENSE.python.txt": path} if path.is_file() else {}
+    paths = (folder / "LICENSE.txt" for folder in (_library(), Path(sys.base_prefix)))
+    return next(({"LICENSE.python.txt": path} for path in paths if path.is_file()), {})
 
 
 @functools.cache
