@@ -21,6 +21,7 @@ START_TIME = 120.0  # a small board compiles for a long time, once
 STARTING, FAILED = b"@starting@", b"mowse attach failed"
 CTRL_A = 0x01  # QEMU's console, picocom and screen take it for their own
 SENT_BEFORE = re.compile(r"/[a-z]+-[0-9a-f]{16}/bin/mowse\Z")
+KIND_IN_VERSION = re.compile(r"the (\w+) host")
 
 
 async def start_host(node: Node, console: Console) -> str:
@@ -34,7 +35,8 @@ async def start_host(node: Node, console: Console) -> str:
         node.warn("starting the host from this shell")  # a step needs a status line to be seen
         async with open_shell(typist) as shell:
             console.step("starting the host: looking for mowse there")
-            host = await _place(node, shell, kinds)
+            installed = await _is_installed(shell, settings.host)
+            host = Placed("installed") if installed else await _place(node, shell, kinds)
             left_out = await farplugins.ask_host(shell, host, settings)
         console.step("starting the host: running `mowse attach`")
         await _launch(typist, host.folder, _options(node.line, settings))
@@ -52,19 +54,24 @@ async def start_host(node: Node, console: Console) -> str:
 
 
 def _chosen_kinds(node: Node, choice: str) -> list[HostKind]:
-    """An installed mowse, else the Python host, else the kinds that other plugins add."""
-    kinds = [HostKind("python", _installed_or_python), *added_kinds(node)]
+    """The Python host, then the kinds that other plugins add."""
+    kinds = [HostKind("python", python_host.place), *added_kinds(node)]
     if chosen := [kind for kind in kinds if choice in ("auto", kind.name)]:
         return chosen
     names = ", ".join(["auto", *(kind.name for kind in kinds)])
     raise MowseError(f"there is no kind of host named {choice!r}: --host takes one of {names}")
 
 
-async def _installed_or_python(node: Node, shell: BareShell) -> Placed:
-    installed = await shell.ask("command -v mowse;:")
-    if installed and not SENT_BEFORE.search(installed):
-        return Placed("installed")
-    return await python_host.place(node, shell)
+async def _is_installed(shell: BareShell, choice: str) -> bool:
+    """Whether the far side has a `mowse` of its own, of the kind that was chosen."""
+    path = await shell.ask("command -v mowse;:")
+    if not path or SENT_BEFORE.search(path):
+        return False
+    if choice == "auto":
+        return True
+    first_line = 'mowse --version|{ read -r _l;printf %s "$_l";}'
+    named = KIND_IN_VERSION.search(await shell.ask(first_line, START_TIME))
+    return choice == (named[1] if named else "python")
 
 
 async def _place(node: Node, shell: BareShell, kinds: list[HostKind]) -> Placed:

@@ -28,7 +28,7 @@ async def ask_host(shell: BareShell, host: Placed, settings: Settings) -> dict[s
     listing = f"{command} plugins" + (f" --config {shlex.quote(config[1])}" if config else "")
     reasons = {}
     for name in asked_for(settings):
-        row = f'case $_n in {shlex.quote(name)})printf %s "$_s $_w";break;;esac'
+        row = f'case $_n in({shlex.quote(name)})printf %s "$_s $_w";break;;esac'
         script = f"_l=$({listing})&&printf '%s\\n' \"$_l\"|while read -r _n _s _w;do {row};done"
         with contextlib.suppress(Failed):  # then `mowse attach` fails too, and says why
             state, _, reason = (await shell.ask(script, 3 * PATIENCE)).partition(" ")

@@ -36,6 +36,5 @@ class HostKind(NamedTuple):
 
 
 def added_kinds(node: Node) -> list[HostKind]:
-    """Those of other plugins, in the order of loading."""
-    newest_first = node.plugins.manager.hook.mowse_host_kinds()
-    return [kind for given in reversed(newest_first) for kind in given]
+    """Those of other plugins, in the order in which pluggy calls them."""
+    return [kind for given in node.plugins.manager.hook.mowse_host_kinds() for kind in given]

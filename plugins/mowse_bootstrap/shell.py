@@ -198,7 +198,8 @@ class BareShell:
         """
         async with self._my_turn():
             self.console.expect(ready)
-            request = await self._spelled(_captured(f"{script} 2>&1"))
+            # The Korn shells close descriptor 3 for a program, unless it is named again.
+            request = await self._spelled(_captured(f"{script} 2>&1 3>&3"))
             if reply := await self._exchanges.once(request, PATIENCE, ready):
                 raise Failed(_outcome(reply))
             yield

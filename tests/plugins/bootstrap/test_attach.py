@@ -113,7 +113,7 @@ def test_with_no_room_anywhere_nothing_is_sent(mowse_rig):
 
 def test_a_write_that_fails_midway_leaves_nothing(mowse_rig):
     limited = ["/bin/sh", "-c", 'ulimit -f 40; exec "$@"', "sh"]
-    board = Board(mowse_rig, wrapper=limited, python3=system_python()).connect()
+    board = Board(mowse_rig, wrapper=limited, python3=system_python()).connect("--host", "python")
     with pytest.raises(MowseError, match="cannot be put there: File too large"):
         board.attach()
     assert board.files() == [".cache", ".cache/mowse"]

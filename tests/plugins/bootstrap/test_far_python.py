@@ -84,7 +84,8 @@ def trimmed_python(rig, *absent):
 @generic_linux
 def test_a_minimal_python_is_lent_what_it_lacks(mowse_rig):
     absent = [name for name in NOT_IN_MINIMAL if name not in sys.builtin_module_names]
-    board = Board(mowse_rig, python3=trimmed_python(mowse_rig, *absent)).connect()
+    board = Board(mowse_rig, python3=trimmed_python(mowse_rig, *absent))
+    board.connect("--host", "python")
     assert board.attach() == "sent"
     (board.here / "file").write_text("over the link")
     assert "slower" not in mowse_rig.mowse("cp", "file", ":").stderr

@@ -22,6 +22,7 @@ async def test_output_past_the_spools_limit_is_an_error(mowse_rig, monkeypatch):
 async def test_a_host_too_big_to_send_is_refused(mowse_rig, monkeypatch):
     monkeypatch.setattr("mowse_bootstrap.python_host.MAX_PACKED", 1000)
     monkeypatch.setenv("XDG_CACHE_HOME", str(mowse_rig.root("cache")))
+    monkeypatch.setattr("mowse_bootstrap.attaching.added_kinds", lambda _: [])
     async with workstation(Board(mowse_rig, python3=some_python("3.11", "3.12", "3.10"))) as node:
         with pytest.raises(MowseError, match="fewer"):
             await node.invoke("bootstrap.attach")

@@ -151,7 +151,8 @@ def test_attach_waits_through_a_boot_and_a_login_and_says_what_for(mowse_rig):
     board = Board(
         mowse_rig, booting(f'show("", 0)\nwhile not os.path.exists("on"): show("", .01)\n{U_BOOT}')
     )
-    mowse_rig.connect(board.line.a, "--attach", "--config", _never_waking(mowse_rig))
+    options = ("--attach", "--host", "python", "--config", _never_waking(mowse_rig))
+    mowse_rig.connect(board.line.a, *options)
     wait_for(lambda: "does not answer" in mowse_rig.log(), 60)
     (board.root / "on").touch()
     wait_for(lambda: "log in first" in mowse_rig.log(), 60)
