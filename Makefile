@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BOARD_TESTS ?= boards
+CPUS ?= all
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint boards labgrid demo hosts bench matrix clean
+.PHONY: test lint boards cpus labgrid demo hosts bench matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -16,10 +17,15 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 	$(BIN)/python -m tests.structure.attributes
 
-boards: $(VENV)/.dev
+boards: $(VENV)/.dev $(VENV)/.native
 	.ci/packages cpio qemu-system-arm qemu-system-x86 u-boot-qemu
 	for image in busybox python python-minimal; do tests/boards/build.sh "$(MOWSE_BOARDS)" $$image || exit; done
 	$(BIN)/pytest -n 2 -m "$(BOARD_TESTS)" --timeout 900 tests/boards
+
+# The native host for each processor, under qemu-user. `make cpus CPUS=mips` runs one.
+cpus: $(VENV)/.dev $(VENV)/.native
+	.ci/packages gcc libc6-dev qemu-user-static
+	MOWSE_CPUS="$(CPUS)" $(BIN)/pytest tests/plugins/native/deliver/test_cpus.py
 
 # labgrid's fork of pyserial installs over ours, so it has a venv of its own.
 labgrid:

@@ -8,6 +8,7 @@ import fcntl
 import functools
 import hashlib
 import importlib.util
+import io
 import os
 import shutil
 import tempfile
@@ -21,8 +22,11 @@ from . import compilers
 from .compilers import CannotBuild, Compiler
 from .cpus import Cpu
 
-HERE = Path(__file__).parent
-PARTS = {"host": ("host/lib", "host/core", "host/posix", "host/services"), "loader": ("loader",)}
+HERE = Path(__file__).absolute().parent
+PARTS = {
+    "host": ("host/lib", "host/core", "host/posix", "host/services", "support"),
+    "loader": ("loader",),
+}
 RECIPE = ("compilers.py", "cpus.py")  # a change in these makes a different build too
 PREBUILT = "mowse_native_hosts"
 FORMAT = 1
@@ -57,7 +61,8 @@ def file_name(cpu: Cpu, compiler: str = "") -> str:
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mowse/native")
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(base, "mowse/native").absolute()
 
 
 def prebuilt_folder() -> Path | None:
@@ -68,7 +73,7 @@ def prebuilt_folder() -> Path | None:
 def read(path: Path) -> Build | None:
     """None if it is absent or damaged."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:  # a size may be wrong
             return Build(*map(archive.read, Build._fields))
     except (OSError, KeyError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error):
         return None
@@ -132,13 +137,15 @@ def _workshop(cache: Path, cpu: Cpu) -> Iterator[Path]:
 
 async def _make(compiler: Compiler, workshop: Path, tell: Tell) -> Build:
     sources = [(part, source) for part in PARTS for source in _sources(part, "*.c")]
+    # From a folder above its own, zig uses relative paths, and so would build musl once more.
+    run = functools.partial(compilers.run, folder=workshop)
     objects: dict[str, list[Path]] = {part: [] for part in PARTS}
     for number, (part, source) in enumerate(sources):
         tell(f"compiling, {100 * number // len(sources)}%")
         objects[part].append(made := workshop / f"{number}.o")
-        await compilers.run(*compiler.compile, "-I", HERE / "host", "-c", source, "-o", made)
+        await run(*compiler.compile, "-I", HERE / "host", "-c", source, "-o", made)
     tell("linking; the first time, its C library takes a minute or two")
     for part in PARTS:
-        await compilers.run(*compiler.link, *objects[part], "-o", workshop / part)
+        await run(*compiler.link, *objects[part], "-o", workshop / part)
     host, loader = ((workshop / part).read_bytes() for part in Build._fields)
     return Build(host + compiler.notice, loader)

@@ -22,8 +22,8 @@ SMALL += ("-fno-unwind-tables", "-fno-asynchronous-unwind-tables")
 LANGUAGE = ("-std=c11", "-D_FILE_OFFSET_BITS=64")
 LINKING = ("-s", "-Wl,--gc-sections")
 # These are not given when linking, where they would cause another build of musl. zig turns a
-# plain -Oz into -Os.
-ZIG_COMPILING: tuple[str, ...] = ("-Xclang", "-Oz", "-flto", "-g0", "-fno-pic")
+# plain -Oz into -Os. With -flto the host is larger, and does not link for MIPS with no FPU.
+ZIG_COMPILING: tuple[str, ...] = ("-Xclang", "-Oz", "-fno-jump-tables", "-g0", "-fno-pic")
 ZIG_COMPILING += ("-fomit-frame-pointer", "-fno-unroll-loops", "-fno-vectorize")
 ZIG_COMPILING += ("-fno-slp-vectorize", "-fno-stack-protector")
 MUSL_CREDITS = b"Authors/contributors include:"
@@ -75,17 +75,19 @@ def zig(cpu: Cpu) -> Compiler:
 def own(command: str) -> Compiler:
     try:
         program, *options = shlex.split(command)
-    except ValueError:
+    except ValueError:  # an open quote, or no word at all
         raise CannotBuild(f"`compiler` in [plugin.native] is no command: {command!r}") from None
-    words = (os.path.expanduser(program), *SMALL, *options)
+    path = os.path.abspath(os.path.expanduser(program)) if "/" in program else program
+    words = (path, *SMALL, *options)
     return Compiler((*words, *LANGUAGE), (*words, *LINKING))
 
 
-async def run(*words: str | Path) -> None:
+async def run(*words: str | Path, folder: Path) -> None:
     """Run a compiler. If this is cancelled, it ends too, with all that it has started."""
     try:
         process = await asyncio.create_subprocess_exec(
             *words,
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+import sys
 from typing import NamedTuple
 
 
@@ -74,3 +76,10 @@ def identify(header: bytes, machine: str) -> Cpu | None:
         wide, big = bool(_WIDE.search(machine)), bool(_BIG_ENDIAN.match(machine))
     name = BY_TRAITS.get((family, wide, big), "")
     return CPUS.get("armv7" if name == "armv5" and _HAS_THUMB_2.match(machine) else name)
+
+
+def of_this_machine() -> Cpu | None:
+    if sys.platform != "linux":
+        return None
+    with open(sys.executable, "rb") as program:
+        return identify(program.read(HEADER_SIZE), os.uname().machine)

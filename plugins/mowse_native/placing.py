@@ -24,9 +24,10 @@ OTHER = Cpu("other", "", "")
 """Whatever the user's own compiler builds for, if it is none of ours."""
 
 # What is in the folder will be run, perhaps by root, and anyone may have made one in /tmp.
+# posh has no -O of its own.
 IS_PRIVATE = (
-    '_o(){ [ -O "$1" ]&&case $(ls -ld "$1"||stat -c %A "$1") in d????-??-?*);;*)false;esac;}'
-    " 2>/dev/null"
+    """_o(){ { [ -O "$1" ]||sh -c '[ -O "$0" ]' "$1";}&&"""
+    'case $(ls -ld "$1"||stat -c %A "$1") in(d????-??-?*);;(*)false;esac;} 2>/dev/null'
 )
 
 
@@ -124,11 +125,11 @@ class _Delivery:
             digest = hashlib.new(SUMS[tool], self._build.host, usedforsecurity=False).hexdigest()
             sound = (
                 f'_f=$_p/{self._name}/bin/mowse;_o "$_p"&&[ -f "$_f" ]&&'
-                f'case $({tool} <"$_f") in {digest}*)"$_f" --help>/dev/null;;*)false;esac'
+                f'case $({tool} <"$_f") in({digest}*)"$_f" --help>/dev/null;;(*)false;esac'
             )
         await shell.do(IS_PRIVATE)
         listing = await shell.fetch(
-            f"{self._places};for _p do case $_p in /*);;*)_p=$PWD/$_p;esac;"
+            f"{self._places};for _p do case $_p in(/*);;(*)_p=$PWD/$_p;esac;"
             f"{sound}&&printf +;printf '%s\\n' \"$_p\";done"
         )
         places = listing.decode(errors="surrogateescape").splitlines()

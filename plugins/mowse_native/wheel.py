@@ -12,6 +12,7 @@ from pathlib import Path
 from mowse import MowseError, __version__
 
 from . import builds, compilers
+from .cli import show, show_step
 from .cpus import CPUS, Cpu
 
 PROJECT = f"""[build-system]
@@ -22,6 +23,8 @@ build-backend = "hatchling.build"
 name = "{builds.PREBUILT.replace("_", "-")}"
 version = "{__version__}"
 description = "mowse's native host, built for each processor"
+license = "MIT"
+license-files = ["NOTICE"]
 
 [tool.hatch.build]
 ignore-vcs = true
@@ -38,14 +41,10 @@ async def lay_out(folder: Path, cpus: Iterable[Cpu]) -> None:
     )
     for cpu in cpus:
         (folder / "NOTICE").write_bytes(compilers.zig(cpu).notice.lstrip())
-        build = await builds.obtain(cpu, "", functools.partial(_show, cpu))
+        build = await builds.obtain(cpu, "", functools.partial(show_step, cpu))
+        show("")
         builds.write(package / builds.file_name(cpu), build)
         print(f"{cpu.name}: {len(build.host):,} bytes")
-
-
-def _show(cpu: Cpu, step: str) -> None:
-    if sys.stdout.isatty():
-        print(f"\x1b[K{cpu.name}: {step}", end="\r", flush=True)
 
 
 if __name__ == "__main__":

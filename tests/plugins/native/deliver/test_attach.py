@@ -8,8 +8,8 @@ import pytest
 
 from mowse import MowseError
 from mowse_runtime.testing import LineSpec, wait_for
-from tests.plugins.bootstrap.boards import BASICS, SHELLS, USUAL, Board, with_mounts
-from tests.plugins.native.deliver.toolchains import configure, equip
+from tests.plugins.bootstrap.boards import BASICS, SHELLS, USUAL, Board, system_python, with_mounts
+from tests.plugins.native.deliver.toolchains import configure, equip, script, without_the_extra
 
 INSTALLED = Path(sys.executable).with_name("mowse")
 
@@ -122,6 +122,30 @@ def test_a_chosen_folder_and_kind_win_over_an_installed_mowse(mowse_rig):
     assert_works(board)
 
 
+@pytest.mark.parametrize("kind", ["auto", "native", "python"])
+def test_one_that_is_installed_is_started_unless_another_kind_is_chosen(mowse_rig, build, kind):
+    mowse_rig.mowse("build-host", "-o", "mowse")
+    board = Board(mowse_rig, mowse=mowse_rig.root() / "mowse").connect("--host", kind)
+    if kind == "python":
+        with pytest.raises(MowseError, match="has no Python"):
+            board.attach()
+    else:
+        assert board.attach() == "installed"
+
+
+def test_a_usable_python_comes_first(mowse_rig):
+    configure(mowse_rig, 'compiler = "false"')
+    assert Board(mowse_rig, python3=system_python()).connect().attach() == "sent"
+    assert "native" not in mowse_rig.log()
+
+
+def test_a_python_that_is_too_old_is_passed_over(mowse_rig, build):
+    python = script(mowse_rig, "python", "echo =3.6.9,linux,0x86_64; exit 1")
+    board = Board(mowse_rig, python3=python).connect()
+    assert board.attach() == "sent"
+    assert kept(board.home)
+
+
 def test_an_unknown_kind_is_refused_before_anything_is_typed(mowse_rig):
     board = Board(mowse_rig).connect("--host", "c")
     with pytest.raises(MowseError, match="--host takes one of auto, python, native"):
@@ -130,10 +154,7 @@ def test_an_unknown_kind_is_refused_before_anything_is_typed(mowse_rig):
 
 
 def test_without_the_extra_the_command_that_gets_it_is_named(mowse_rig):
-    (mowse_rig.folder / "sitecustomize.py").write_text(
-        "import sys\nsys.modules['ziglang'] = sys.modules['mowse_native_hosts'] = None\n"
-    )
-    mowse_rig.extra_env["PYTHONPATH"] = str(mowse_rig.folder)
+    without_the_extra(mowse_rig)
     board = Board(mowse_rig, "busybox", spec=LineSpec()).connect()
     with pytest.raises(MowseError, match=r"no Python.* install .*'mowse\[native\]'.*still work"):
         board.attach()
@@ -144,17 +165,13 @@ def test_without_the_extra_the_command_that_gets_it_is_named(mowse_rig):
 
 
 def test_another_system_is_refused(mowse_rig):
-    uname = mowse_rig.folder / "uname"
-    uname.write_text("#!/bin/sh\necho NetBSD vax\n")
-    uname.chmod(0o755)
+    uname = script(mowse_rig, "uname", "echo NetBSD vax")
     with pytest.raises(MowseError, match="is for Linux, and that is NetBSD"):
         Board(mowse_rig, tools=USUAL, uname=uname).connect().attach()
 
 
 def test_a_build_that_cannot_run_there_is_found_out_before_the_host_is_sent(mowse_rig):
-    compiler = mowse_rig.folder / "cc"
-    compiler.write_text("#!/bin/sh\nfor last do :; done\nprintf '\\177ELF\\0\\0' >\"$last\"\n")
-    compiler.chmod(0o755)
+    compiler = script(mowse_rig, "cc", r"""for last do :; done; printf '\177ELF\0\0' >"$last" """)
     configure(mowse_rig, f'compiler = "{compiler}"')
     board = Board(mowse_rig).connect("--attach")
     wait_for(lambda: "does not run there" in mowse_rig.log(), 60)

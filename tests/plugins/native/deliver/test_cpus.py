@@ -1,47 +1,22 @@
-"""Telling processors apart, and each one's build under qemu-user.
+"""Telling processors apart, and each one's build at work.
 
 Each first build takes a minute, so only those in MOWSE_CPUS are run: some names, or `all`.
+The name `large` stands for the test with a 4 GiB file. `make cpus` runs them.
 """
 
+import filecmp
 import os
 import random
-import subprocess
 
 import pytest
 
-from mowse_native.cpus import CPUS, identify
-from tests.plugins.bootstrap.boards import USUAL, Board, program
-from tests.plugins.native.deliver.toolchains import SYSTEM_CC, equip
+from mowse_native.cpus import CPUS, identify, of_this_machine
+from tests.plugins.native.deliver.emulation import board_with, old_kernel, qemu_user
+from tests.plugins.native.deliver.toolchains import script
+from tests.support import Screen
 
 CHOSEN = os.environ.get("MOWSE_CPUS", "").replace(",", " ").split()
-EMULATED = {  # what uname says, qemu's name for the family, and an old or plain model of it
-    "x86_64": ("x86_64", "x86_64", "qemu64"),
-    "i386": ("i686", "i386", "486"),
-    "aarch64": ("aarch64", "aarch64", "cortex-a53"),
-    "armv5": ("armv5tejl", "arm", "arm926"),
-    "armv7": ("armv7l", "arm", "cortex-a9,vfp=off,neon=off"),
-    "riscv64": ("riscv64", "riscv64", "rv64"),
-    "mips": ("mips", "mips", "4Kc"),
-    "mipsel": ("mips", "mipsel", "4Kc"),
-    "powerpc": ("ppc", "ppc", "mpc8544ds"),
-}
-# Loaded into the board's shells, this starts each program that mowse has sent under the emulator.
-UNDER_QEMU = r"""
-#define _GNU_SOURCE
-#include <string.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-int execve(const char *path, char *const words[], char *const environment[]) {
-    char *longer[64] = {QEMU, "-cpu", MODEL, (char *)path}, start[4] = {0};
-    long fd = syscall(SYS_openat, -100, path, 0);
-    (void)!read(fd, start, sizeof start), close(fd);
-    if (memcmp(start, "\177ELF", 4) || !(strstr(path, "/native-") || !strcmp(path, "./l")))
-        return syscall(SYS_execve, path, words, environment);
-    for (int i = 1; words[i] && i < 60; i++)
-        longer[3 + i] = words[i];
-    return syscall(SYS_execve, QEMU, longer, environment);
-}
-"""
+IN_2001, IN_2100 = 1_000_000_000, 4_102_444_800
 
 
 def header(bits, order, number):
@@ -79,42 +54,83 @@ def test_the_header_is_trusted_over_uname(start, machine, name):
     assert identify(start, machine) == CPUS.get(name)
 
 
-def script(rig, name, command):
-    (path := rig.folder / name).write_text(f"#!/bin/sh\n{command}\n")
-    path.chmod(0o755)
-    return path
+def need_chosen(name):
+    if not {name, "all"} & set(CHOSEN):
+        pytest.skip("MOWSE_CPUS does not name it")
+
+
+def need_to_run_here(name):
+    need_chosen(name)
+    if of_this_machine() != CPUS["x86_64"]:
+        pytest.skip("it runs x86 programs directly")
+
+
+def assert_works(board, build, modified):
+    rig = board.rig
+    assert board.attach() == "sent"
+    (kept,) = board.home.glob(".cache/mowse/native-*/bin/mowse")
+    assert kept.read_bytes() == build.host
+    first = random.Random(1).randbytes(100_000) + b"text that packs well\n" * 10_000
+    for data in (first, b"patched" + first):
+        (board.here / "file").write_bytes(data)
+        os.utime(board.here / "file", (modified, modified))
+        rig.mowse("cp", "file", ":")
+    rig.mowse("cp", ":file", "back")
+    rig.mowse("run", "--", "sh", "-c", "mowse cp file :typed")
+    for path in (board.root / "file", board.here / "back", board.here / "typed"):
+        assert (path.read_bytes() == data, path.stat().st_mtime) == (True, modified)
+    done = rig.mowse("run", "--", "sh", "-c", "cat; exit 3", input="in", check=False)
+    assert (done.returncode, done.stdout) == (3, "in")
+    screen = Screen(rig, ["mowse", "run", "-t", "--", "stty", "size"], size=(31, 97))
+    assert (screen.finish(), "31 97" in screen.text) == (0, True)
+    board.client.invoke("detach")
+    assert board.attach() == "cached"
 
 
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", CPUS)
 def test_each_attaches_copies_and_runs(mowse_rig, name):
-    if not {name, "all"} & set(CHOSEN):
-        pytest.skip("MOWSE_CPUS does not name it")
-    rig, (machine, family, model) = mowse_rig, EMULATED[name]
-    defines = (f'-DQEMU="{program(f"qemu-{family}-static")}"', f'-DMODEL="{model}"')
-    build, shim, sample = equip(rig, name), rig.folder / "shim.so", rig.folder / "sample"
-    words = [program(SYSTEM_CC), "-shared", "-fPIC", *defines, "-o", shim, "-xc", "-"]
-    subprocess.run(words, input=UNDER_QEMU, text=True, check=True)
-    sample.write_bytes(build.loader)
-    board = Board(
-        rig,
-        tools=USUAL,
-        env={"LD_PRELOAD": shim},
-        uname=script(rig, "uname", f"echo Linux {machine}"),
-        head=script(rig, "head", f"exec {program('head')} $1 $2 {sample}"),
-    ).connect()
-    assert board.attach() == "sent"
-    (kept,) = board.home.glob(".cache/mowse/native-*/bin/mowse")
-    assert kept.read_bytes() == build.host
-    assert b"Rich Felker" in build.host
-    data = random.Random(1).randbytes(100_000) + b"text that packs well\n" * 10_000
-    (board.here / "file").write_bytes(data)
-    rig.mowse("cp", "file", ":")
-    rig.mowse("cp", ":file", "back")
-    rig.mowse("run", "--", "sh", "-c", "mowse cp file :typed")
-    for path in (board.root / "file", board.here / "back", board.here / "typed"):
-        assert path.read_bytes() == data
-    done = rig.mowse("run", "--", "sh", "-c", "cat; exit 3", input="in", check=False)
-    assert (done.returncode, done.stdout) == (3, "in")
-    board.client.invoke("detach")
-    assert board.attach() == "cached"
+    need_chosen(name)
+    board, build = board_with(mowse_rig, name, qemu_user(mowse_rig, name))
+    assert b"Rich Felker" in build.host and b"Zig contributors" in build.host
+    assert_works(board, build, IN_2001)
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("name", ["x86_64", "i386"])
+def test_the_system_calls_of_linux_3_2_are_enough(mowse_rig, name):
+    need_to_run_here(name)
+    assert_works(*board_with(mowse_rig, name, old_kernel(mowse_rig)), IN_2001)
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("old", [False, True])
+def test_a_date_after_2038_is_kept_on_32_bits_unless_the_kernel_cannot(mowse_rig, old):
+    need_to_run_here("i386")
+    runner = old_kernel(mowse_rig) if old else script(mowse_rig, "plain", 'LD_PRELOAD= exec "$@"')
+    board, _ = board_with(mowse_rig, "i386", runner)
+    board.attach()
+    (board.here / "file").write_text("from the future")
+    os.utime(board.here / "file", (IN_2100, IN_2100))
+    mowse_rig.mowse("cp", "file", ":")
+    mowse_rig.mowse("cp", ":file", "back")
+    assert (board.here / "back").read_text() == "from the future"
+    assert ((board.here / "back").stat().st_mtime == IN_2100) != old
+
+
+@pytest.mark.timeout(1800)
+def test_a_file_over_4_gib_crosses_on_32_bits(mowse_rig):
+    need_to_run_here("large")
+    board, _ = board_with(mowse_rig, "i386", old_kernel(mowse_rig))
+    board.attach()
+    with open(board.here / "large", "wb") as file:
+        file.write(b"start")
+        file.seek(1 << 32)
+        file.write(b"beyond")
+    try:
+        mowse_rig.mowse("cp", "large", ":", timeout=900)
+        mowse_rig.mowse("cp", ":large", "back", timeout=900)
+        assert filecmp.cmp(board.here / "large", board.here / "back", shallow=False)
+    finally:
+        for path in (board.root / "large", board.here / "back"):
+            path.unlink(missing_ok=True)

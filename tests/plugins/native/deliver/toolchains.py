@@ -1,16 +1,15 @@
-"""Builds for the tests. They share one cache, so each is made once for each state of the sources."""
+"""Builds for the tests. They share a cache, so each is made once for each state of the sources."""
 
 import asyncio
 import os
 import shutil
-import sys
 from pathlib import Path
 from unittest import mock
 
 import pytest
 
 from mowse_native import builds, compilers, cpus
-from tests.support import ROOT
+from tests.support import NO_ZIGLANG, ROOT
 
 CACHE = ROOT / "build" / "cache"
 ZIG_CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "zig")
@@ -19,18 +18,28 @@ SHARED["ZIG_GLOBAL_CACHE_DIR"] = os.environ.get("ZIG_GLOBAL_CACHE_DIR") or str(Z
 SYSTEM_CC = "cc"
 
 
-def this_cpu():
-    with open(sys.executable, "rb") as program:
-        return cpus.identify(program.read(cpus.HEADER_SIZE), os.uname().machine)
+def need_system_compiler():
+    if not (cpus.of_this_machine() and shutil.which(SYSTEM_CC)):
+        pytest.skip("the native host needs Linux and a C compiler")
+
+
+def script(rig, name, command):
+    (path := rig.folder / name).write_text(f"#!/bin/sh\n{command}\n")
+    path.chmod(0o755)
+    return path
+
+
+def without_the_extra(rig):
+    rig.extra_env["PYTHONPATH"] = str(NO_ZIGLANG)
 
 
 def built(cpu=None):
     """By ziglang for the processor named, or else by the system's compiler for this one."""
     if cpu and not compilers.find_ziglang():
         pytest.skip("ziglang is not installed")
-    if not cpu and not (sys.platform == "linux" and shutil.which(SYSTEM_CC) and this_cpu()):
-        pytest.skip("the native host needs Linux and a C compiler")
-    chosen = (cpus.CPUS[cpu], "") if cpu else (this_cpu(), SYSTEM_CC)
+    if not cpu:
+        need_system_compiler()
+    chosen = (cpus.CPUS[cpu], "") if cpu else (cpus.of_this_machine(), SYSTEM_CC)
     with mock.patch.dict(os.environ, SHARED):
         return asyncio.run(builds.obtain(*chosen, lambda _: None))
 
