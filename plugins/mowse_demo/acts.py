@@ -22,8 +22,8 @@ SETTING = (
     "A workstation and a host, as two processes on an emulated serial line:\n"
     f"{LINE.baud} baud, with about one bit in {1 / LINE.ber:,.0f} flipped."
 )
-WELCOME = f"""{SETTING}
-
+NATIVE = "The far side has a shell and no Python, so it is first sent the native host."
+WELCOME = f"""
 Below is the host's shell: a real one, on this machine, in a temporary folder.
 Behind it, firmware.bin takes about {LONG_FILE * LINE.byte_time:.0f} s to cross the same line. Try:
 
@@ -33,7 +33,22 @@ Behind it, firmware.bin takes about {LONG_FILE * LINE.byte_time:.0f} s to cross 
 """
 
 
+def choose_host(stage: Stage, kind: str) -> None:
+    try:
+        if kind != "python":
+            stage.choose_native(click.echo)
+    except MowseError as error:
+        if kind == "native":
+            raise MowseError(f"the demo cannot use the native host: {error}") from None
+        click.echo(f"This is the Python host, not the native one: {error}")
+
+
+def _introduce(stage: Stage) -> None:
+    click.echo(f"{SETTING}\n{NATIVE}" if stage.native else SETTING)
+
+
 def interactive(stage: Stage) -> None:
+    _introduce(stage)
     click.echo(WELCOME)
     stage.start(stdin=None, stdout=None)
     workstation, copy = stage.nodes["workstation"], None
@@ -43,7 +58,7 @@ def interactive(stage: Stage) -> None:
     except MowseError:
         if all(node.poll() != 0 for node in stage.nodes.values()):  # the user has not just quit
             raise
-    while stage.running:
+    while stage.running and stage.attached:
         time.sleep(0.1)
     workstation.terminate()
     workstation.wait()
@@ -60,9 +75,10 @@ def interactive(stage: Stage) -> None:
 
 
 def batch(stage: Stage) -> None:
-    click.echo(SETTING)
-    typist = Typist(stage)
-    click.echo(f"Attached, on the {stage.wait_attached()} profile.")
+    _introduce(stage)
+    typist, began = Typist(stage), time.monotonic()
+    profile = stage.wait_attached()
+    click.echo(f"Attached after {time.monotonic() - began:.1f} s, on the {profile} profile.")
     typist.expect(b"host$")
     idle = [typist.run_command() for _ in range(3)]
     click.echo("Copying a file each way at once, while typing commands at the host's shell...\n")

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,11 @@ from mowse import MowseError
 from mowse_runtime import Client
 from mowse_runtime.testing import LineSpec, PtyLine, Rig, Wire
 
+from . import board
+
 LINE = LineSpec(baud=115200, ber=1e-5, tick=0.004)
 MOWSE = (sys.executable, "-m", "mowse_runtime")
+USERS_CACHE = os.path.expanduser("~/.cache")
 PATIENCE = 120.0  # for any one step, on however busy a machine
 
 
@@ -30,33 +34,71 @@ class Stage(Rig):
 
     def __init__(self, plugins: list[str]) -> None:
         super().__init__()
-        self._plugins = plugins
-
-    def start(self, **terminal: Any) -> None:
-        """Start both sides. `terminal` is where the workstation's keys and screen are."""
-        config = self.folder / "config.toml"
-        config.write_text(f"[plugins]\nenable = {json.dumps(self._plugins)}\n")
+        self._plugins, self._config = plugins, self.folder / "config.toml"
+        self.native = False
         ours = os.path.dirname(os.path.abspath(sys.argv[0]))  # after `pip install --user`
         self.extra_env = {
-            "MOWSE_CONFIG": str(config),
+            "MOWSE_CONFIG": str(self._config),
             "PATH": os.pathsep.join((self.env()["PATH"], ours)),
             "TERM": os.environ.get("TERM") or "dumb",
             "BASH_SILENCE_DEPRECATION_WARNING": "1",
         }
+        self._configure()
+
+    def _configure(self, tables: str = "") -> None:
+        text = f"[plugins]\nenable = {json.dumps(self._plugins)}\n{tables}"
+        self._config.write_text(text, encoding="utf-8")
+
+    def choose_native(self, tell: Callable[[str], None]) -> None:
+        """Build the native host, and use it from here on. Raises MowseError to say why not."""
+        if "native" not in self._plugins:
+            raise MowseError("the plugin native is not loaded")
+        if sys.platform != "linux":
+            raise MowseError("it runs only on Linux")
+        if os.statvfs(self.folder).f_flag & os.ST_NOEXEC:
+            raise MowseError(f"programs may not run from {self.folder.parent}: set TMPDIR")
+        tell("Building the native host...")
+        if shutil.which("cc") and not self._build("cc"):  # it takes seconds, and ziglang a minute
+            return
+        self.extra_env["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME") or USERS_CACHE
+        if complaint := self._build(""):
+            self._configure()
+            raise MowseError(complaint)
+
+    def _build(self, compiler: str) -> str:
+        """Returns what went wrong, if anything did."""
+        self._configure(board.config(self, compiler, _shell()))
+        building = self.command("build-host")
+        errors = building.communicate()[1]
+        self.native = building.returncode == 0
+        return "" if self.native else _complaint(errors, building.returncode)
+
+    def start(self, **terminal: Any) -> None:
+        """Start both sides. `terminal` is where the workstation's keys and screen are."""
         self.wire = self.line(LINE, lifetime=math.inf)
-        shell = f"exec env PS1='host$ ' {'bash --norc' if shutil.which('bash') else '/bin/sh'}"
         # Without --no-reconnect they would wait for the line for ever if the demo were killed.
         self.nodes["workstation"] = self.spawn(
             [*MOWSE, "connect", self.wire.a, "--no-reconnect"], **terminal
         )
-        self.nodes["host"] = self.spawn(
-            [*MOWSE, "attach", self.wire.b, "--no-reconnect", "--command", shell],
-            "host",
-            start_new_session=True,
-        )
+        if self.native:
+            self.nodes["host"] = board.start(self, self.wire.b)
+        else:
+            attach = [*MOWSE, "attach", str(self.wire.b), "--no-reconnect", "--command", _shell()]
+            self.nodes["host"] = self.spawn(attach, "host", start_new_session=True)
+
+    def _send_host(self) -> None:
+        """Do what Ctrl-T a does, and wait for it."""
+        limit = time.monotonic() + PATIENCE
+        while not self._status().get("line_open"):
+            if time.monotonic() > limit or not self.running:
+                raise self.failure("the workstation did not start")
+            time.sleep(0.02)
+        Client(self.env()["MOWSE_CONTROL"]).invoke("bootstrap.attach")
 
     def wait_attached(self) -> str:
         """Return the link's profile."""
+        if self.native:
+            self._send_host()
         asking = self.command("status", "--json", "--wait", str(PATIENCE))
         while asking.poll() is None and self.running:
             time.sleep(0.02)
@@ -75,10 +117,13 @@ class Stage(Rig):
 
     @property
     def attached(self) -> bool:
+        return bool(self._status().get("attached"))
+
+    def _status(self) -> dict[str, Any]:
         try:
-            return bool(Client(self.env()["MOWSE_CONTROL"]).invoke("status")["attached"])
+            return dict(Client(self.env()["MOWSE_CONTROL"]).invoke("status"))
         except (MowseError, OSError):
-            return False
+            return {}
 
     def failure(self, what: str) -> MowseError:
         last_lines = [line for side in self.nodes for line in self.log(side).splitlines()[-1:]]
@@ -112,11 +157,9 @@ class Copy:
 
     def _watch(self, began: float) -> None:
         assert self._process.stderr
-        errors = self._process.stderr.read().decode(errors="replace").strip()
+        errors = self._process.stderr.read()
         if status := self._process.wait():
-            self._complaint = (
-                errors.rpartition("\n")[2].removeprefix("mowse: ") or f"status {status}"
-            )
+            self._complaint = _complaint(errors, status)
             self.cut_short = not self._stage.attached
         self._seconds = time.monotonic() - began
         self._received = _sha256(self._target)  # now, before anyone at the shell can touch it
@@ -137,6 +180,15 @@ class Copy:
             f"{rate * LINE.byte_time:.0%} of the line's rate\n"
             f"  SHA-256 matches on both sides: {self._sent[:32]}..."
         )
+
+
+def _shell() -> str:
+    return f"exec env PS1='host$ ' {'bash --norc' if shutil.which('bash') else '/bin/sh'}"
+
+
+def _complaint(errors: bytes, status: int) -> str:
+    last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
+    return last_line.removeprefix("mowse: ") or f"status {status}"
 
 
 def _sha256(path: Path) -> str:
