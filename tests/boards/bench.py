@@ -6,11 +6,25 @@ import shlex
 import subprocess
 
 from mowse_runtime.testing import LineSpec
-from tests.boards.qemu import BOOT_TIME, Board, Machine, u_boot
+from tests.boards.qemu import BOOT_TIME, Board, Machine, logged_in, u_boot
+from tests.plugins.native.deliver.toolchains import equip
 from tests.support import Screen
 
 LINUX, BOOT_LOADER = 0, 1
 CTRL_T = "\x14"
+UNSTAMPED = "printk.time=0"  # so that nothing but its being foreign marks a kernel line
+MIDWAY = 30_000  # bytes on the cable, by which either host is being sent
+IMAGES = {"python": "python", "native": "busybox"}
+"""For each kind of host, the board on which mowse chooses it."""
+
+
+def ready_for(rig, host, board=None, *options, spec=None):
+    """A bench at a prompt, from which Ctrl-T a starts that kind of host."""
+    if host == "native":
+        equip(rig, "x86_64")
+    bench = Bench(rig, board or logged_in(IMAGES[host], UNSTAMPED), *options, spec=spec)
+    bench.shell(":")
+    return bench
 
 
 class Bench:
@@ -68,6 +82,11 @@ class Bench:
     def attach(self):
         self.screen.type(CTRL_T + "a")
         self.mowse("status", "--wait", BOOT_TIME)
+        self.shell(":")
+
+    def detach(self):
+        self.screen.type(CTRL_T + "d")
+        self.until(lambda: not self.rig.status(wait=None)["profile"])
         self.shell(":")
 
     def random_file(self, name, size):

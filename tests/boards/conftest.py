@@ -1,12 +1,12 @@
 """The boards, each booted once and saved. `make boards` installs what they need."""
 
+import functools
+
 import pytest
 
 from mowse_runtime.testing import LineSpec, Rig
-from tests.boards.bench import CTRL_T, LINUX, Bench
+from tests.boards.bench import IMAGES, LINUX, UNSTAMPED, Bench, ready_for
 from tests.boards.qemu import logged_in
-
-UNSTAMPED = "printk.time=0"  # so that nothing but its being foreign marks a kernel line
 
 
 @pytest.fixture(scope="session")
@@ -14,19 +14,20 @@ def busybox():
     return logged_in("busybox", UNSTAMPED)
 
 
-@pytest.fixture(scope="session")
-def python(tmp_path_factory):
-    """A board with Python, which has been sent this version of the host already."""
-    board, folder = logged_in("python", UNSTAMPED), tmp_path_factory.mktemp("python")
+def _sent_its_host(host, folder):
+    board = logged_in(IMAGES[host], UNSTAMPED)
     with Rig(folder) as rig:
-        bench = Bench(rig, board, spec=LineSpec(baud=0))
-        bench.shell(":")
+        bench = ready_for(rig, host, board, spec=LineSpec(baud=0))
         bench.attach()
-        bench.screen.type(CTRL_T + "d")
-        bench.until(lambda: not rig.status(wait=None)["profile"])
-        bench.shell(":")
+        bench.detach()
         bench.board.machines[LINUX].save(folder / "state")
     return board[0], folder / "state"
+
+
+@pytest.fixture(scope="session")
+def prepared(tmp_path_factory):
+    """Gives the board for a kind of host, which has been sent this version of it already."""
+    return functools.cache(lambda host: _sent_its_host(host, tmp_path_factory.mktemp(host)))
 
 
 @pytest.fixture
@@ -36,15 +37,25 @@ def bare(mowse_rig, busybox):
     return bench
 
 
+@pytest.fixture(params=IMAGES)
+def host(request):
+    return request.param
+
+
 @pytest.fixture
-def attached(mowse_rig, python):
-    bench = Bench(mowse_rig, python)
-    bench.shell(":")
+def attached(mowse_rig, prepared, host):
+    return _attached(mowse_rig, prepared, host)
+
+
+@pytest.fixture(params=["bare", *IMAGES])
+def bench(request, mowse_rig, prepared):
+    """The board in each mode in which commands work."""
+    if request.param == "bare":
+        return request.getfixturevalue("bare")
+    return _attached(mowse_rig, prepared, request.param)
+
+
+def _attached(rig, prepared, host):
+    bench = ready_for(rig, host, prepared(host))
     bench.attach()
     return bench
-
-
-@pytest.fixture(params=["bare", "attached"])
-def bench(request):
-    """The board in each mode in which commands work."""
-    return request.getfixturevalue(request.param)

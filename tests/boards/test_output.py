@@ -4,8 +4,7 @@ import hashlib
 
 import pytest
 
-from tests.boards.bench import BOOT_LOADER, CTRL_T, LINUX, Bench
-from tests.boards.qemu import logged_in
+from tests.boards.bench import BOOT_LOADER, CTRL_T, LINUX, MIDWAY, ready_for
 
 pytestmark = pytest.mark.boards
 CRASH = "echo 1 >/proc/sys/kernel/panic; echo c >/proc/sysrq-trigger"
@@ -67,12 +66,11 @@ def test_kernel_lines_during_a_copy_are_all_shown(bench, way):
     assert hashlib.sha256(data).hexdigest() in bench.mowse("run", "--", "sha256sum", "/tmp/file")
 
 
-def test_kernel_lines_while_the_host_is_sent_are_all_shown(mowse_rig):
-    bench = Bench(mowse_rig, logged_in("python", "printk.time=0"))
-    bench.shell(":")
+def test_kernel_lines_while_the_host_is_sent_are_all_shown(mowse_rig, host):
+    bench = ready_for(mowse_rig, host)
     arm_logging(bench)
     bench.screen.type(CTRL_T + "a")
-    bench.flowing(50_000)
+    bench.flowing(MIDWAY)
     bench.press()
     bench.assert_shown(LINES)
     bench.mowse("status", "--wait", 300)

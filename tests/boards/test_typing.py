@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.boards.bench import BOOT_LOADER, CTRL_T, LINUX, Bench
-from tests.boards.qemu import linux, logged_in, u_boot
+from tests.boards.bench import BOOT_LOADER, CTRL_T, LINUX, MIDWAY, Bench, ready_for
+from tests.boards.qemu import linux, u_boot
 
 pytestmark = pytest.mark.boards
 AUTOBOOT, BOOTING = b"Hit any key to stop autoboot", b"no kernel available"
@@ -28,11 +28,11 @@ def test_a_reboot_in_an_upload_is_not_disturbed(bench):
     assert bench.board.typed[BOOT_LOADER] == b""
 
 
-def test_a_reboot_while_the_host_is_sent_is_not_disturbed(mowse_rig):
-    bench = Bench(mowse_rig, logged_in("python", "printk.time=0"))
+def test_a_reboot_while_the_host_is_sent_is_not_disturbed(mowse_rig, host):
+    bench = ready_for(mowse_rig, host)
     bench.arm("reboot -f")
     bench.screen.type(CTRL_T + "a")
-    bench.flowing(50_000)
+    bench.flowing(MIDWAY)
     bench.press()
     assert_boots_undisturbed(bench)
 
@@ -92,3 +92,14 @@ def test_no_frame_reaches_the_shell_when_the_host_is_killed(attached):
     history = attached.mowse("run", "--", "cat", "/tmp/history")
     assert history.isascii()
     assert b"not found" not in attached.board.printed[LINUX].partition(b"Killed")[2]
+
+
+def test_a_killed_host_gives_the_console_its_settings_back(mowse_rig, prepared, host):
+    bench = ready_for(mowse_rig, host, prepared(host))
+    bench.shell("stty erase ^H; stty -g >/tmp/before")
+    bench.attach()
+    pid = bench.mowse("run", "--", "sh", "-c", "echo $PPID").strip()
+    bench.screen.type(f"kill -9 {pid}\r")
+    bench.until(lambda: not mowse_rig.status(wait=None)["profile"])
+    bench.shell("stty -g >/tmp/after")
+    bench.mowse("run", "--", "cmp", "/tmp/before", "/tmp/after")

@@ -57,7 +57,7 @@ def test_a_usual_prompt_works(bare, prompt):
 
 
 def test_a_trimmed_python_attaches_or_is_refused_before_anything_is_sent(mowse_rig):
-    bench = Bench(mowse_rig, logged_in("python-minimal"))
+    bench = Bench(mowse_rig, logged_in("python-minimal"), "--host", "python")
     bench.shell(":")
     bench.screen.type(CTRL_T + "a")
     bench.screen.wait(lambda text: "lacks" in text or mowse_rig.status(wait=None)["attached"], 300)
