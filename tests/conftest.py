@@ -29,7 +29,7 @@ def pytest_configure(config):
     # Without bytecode, each of the thousands of commands would compile all that it imports.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
-    if config.option.markexpr == "not boards" and not os.environ.get("MOWSE_CPUS"):
+    if "not boards" in config.option.markexpr and not os.environ.get("MOWSE_CPUS"):
         hide_ziglang()
 
 
