@@ -5,7 +5,7 @@ BOARD_TESTS ?= boards
 CPUS ?= all
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint boards cpus labgrid demo hosts bench matrix clean
+.PHONY: test lint boards cpus labgrid demo hosts bench installs matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -40,6 +40,9 @@ demo: $(VENV)/.installed
 hosts: $(VENV)/.native
 	$(BIN)/python -m mowse_native.wheel build/hosts
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist build/hosts
+
+installs: $(VENV)/.dev
+	$(BIN)/tox -e release
 
 matrix: $(VENV)/.dev
 	$(BIN)/tox
