@@ -109,13 +109,20 @@ class Config:
         try:
             return dict(tomllib.loads(self._text))
         except (ValueError, RecursionError) as error:
-            found = re.search(r" \(at line (\d+), column \d+\)", str(error))
+            found = re.search(r" \(at line (\d+), column (\d+)\)", str(error))
             line = found[1] if found else self._text.rstrip("\n").count("\n") + 1
             cause = str(error).replace(found[0], "") if found else str(error)
-            raise UsageError(
-                f"{self.path}:{line}: this is not TOML ({cause}): write name = value, "
-                "with text in quotes and true or false in lower case"
-            ) from None
+            advice = "write name = value, with text in quotes and true or false in lower case"
+            if found and (stray := self._stray_character(int(line), int(found[2]))):
+                cause, advice = f"column {found[2]} holds a {stray}", "type it again in ASCII"
+            raise UsageError(f"{self.path}:{line}: this is not TOML ({cause}): {advice}") from None
+
+    def _stray_character(self, line: int, column: int) -> str:
+        """Text pasted from a web page has spaces and quotes that only look like the usual ones."""
+        import unicodedata
+
+        character = self._text.split("\n")[line - 1][column - 1 : column]
+        return "" if character.isascii() else unicodedata.name(character, "").lower()
 
     def _folded(
         self, table: dict[str, Any], known: tuple[str, ...] | None, *at: str

@@ -42,6 +42,8 @@ def test_the_first_config_format_however_it_was_saved(tmp_path, save):
     ("text", "message"),
     [
         ("\n\nbaud 9600", ":3: this is not TOML"),
+        ("\nversion =\u00a01", ":2: this is not TOML (column 10 holds a no-break space)"),
+        ("[line.a]\nurl = \u201cx\u201d", "column 7 holds a left double quotation mark"),
         ("[lines.a]", ":1: 'lines' means nothing here: did you mean line?"),
         ("version = 2", ":1: this mowse reads config version 1"),
         ('[line.a]\nurl="x"\n[line.b]\nurl="y"\nbuad=1', ":5: there is no setting 'buad': did you"),
