@@ -65,10 +65,14 @@ class Sifter:
         self._flowing = False
         return rest
 
-    def proven(self, text: bytes) -> None:
-        """Show text that a frame's check has vouched for. A stray byte is noise."""
-        if len(text) >= SHORTEST_TEXT or text.endswith(b"\r\n"):
-            self._show(text)
+    def proven(self, text: bytes, now: float) -> None:
+        """Show text that a frame's check has cut out. Noise leaves scraps of ours there too."""
+        if not text.endswith(b"\r\n"):
+            text = self._without_packets(text, now)
+            likely = textruns.evidence(text, self.byte_bits) >= LIKELY_BITS
+            if len(text) < SHORTEST_TEXT or (self._noisy(now) and not likely):
+                return
+        self._show(text)
 
     def due(self, frames_stop: float) -> float:
         """When to `release`, if no frame has come by `frames_stop`."""
@@ -106,6 +110,9 @@ class Sifter:
             self._flowing = shown and spans[-1][1] == len(rest)
             self.held = rest[spans[-1][1] :] + kept
 
+    def _noisy(self, now: float) -> bool:
+        return now < self._damaged + NOISE_MEMORY
+
     def _without_packets(self, junk: bytes, now: float) -> bytes:
         junk = PATTERN.sub(lambda match: b"" if matched(match).ok else match[0], junk)
         junk = textruns.without_split_packets(junk)
@@ -134,7 +141,7 @@ class Sifter:
     def _is_all_text(self, junk: bytes, now: float, paused: bool = False) -> bool:
         if not TEXT.fullmatch(junk):
             return False
-        noisy = now < self._damaged + NOISE_MEMORY
+        noisy = self._noisy(now)
         if self._flowing or (
             junk.endswith(b"\r\n") and not (noisy and textruns.is_gibberish(junk))
         ):
@@ -145,7 +152,7 @@ class Sifter:
         return len(junk) >= SHORTEST_TEXT or junk.endswith((b"\n", b" "))
 
     def _emit(self, text: bytes) -> bool:
-        if self.surveying and not self._flowing:
+        if (self.surveying and not self._flowing) or textruns.is_mostly_cells(text):
             words = textruns.without_cells(text)
             text = text if len(words) >= MOSTLY_WORDS * len(text) else words
         if text:

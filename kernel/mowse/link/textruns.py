@@ -27,13 +27,15 @@ _RUN = re.compile(_CHARACTER + rb"{8,}|[\t -~]*\r\n")  # shorter ones abound in 
 _LINE_END = re.compile(rb"\r\n|\n\r")
 _STAMP = re.compile(rb"(?:<\d{1,3}>)?\[ *\d{1,8}\.\d{3,9}\]")
 _WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes long
+_PROSE = re.compile(rb"[a-z]{2}|[A-Z]{3}|[0-9A-F]{4}|\r\n|\n\r")
 _DAMAGED_SIGNAL = (
     rb"\x01~[ -_]{0,56}(?:[^ -_\r\n\x01][ -_]{0,56}){0,3}(?:\n|\r(?!\n)|\Z|(?=\x01))"
     rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:%s)"
 )
-# Ten digits tell it from the carets under a compiler's message.
+# Ten digits, or a kind and a bare LF, tell it from the carets under a compiler's message.
 _DAMAGED_PRINTABLE_SIGNAL = (
-    rb"\^~(?=(?:[^\n]?[ -_]){10})(?:[ -_]{0,56}[^ -_\r\n]){0,3}?[ -_]{0,56}(?:%s|\Z|(?=\^~))"
+    rb"\^~[ -\"][ -_]{4,9}\n"
+    rb"|\^~(?=(?:[^\n]?[ -_]){10})(?:[ -_]{0,56}[^ -_\r\n]){0,3}?[ -_]{0,56}(?:%s|\Z|(?=\^~))"
     rb"|(?:[^\n]?~|\^[^\n]?)[ -\"][ -_]{11,56}(?:%s)"
 )
 # A console's lines end in CR LF, and signals do so only where the path rewrites them.
@@ -46,6 +48,7 @@ TEXT_VALUES = 99  # how many byte values `TEXT` takes singly
 LINE_END_BITS = 13.0  # CR LF, beyond what two bytes of text count for
 # A 7-bit frame's bytes beside the text look like text for this many once in 500 and in 300,000.
 EDGE, WIDE_EDGE = 24, 48
+CELL_SIZES, FEWEST_CELLS = (2, 3), 3  # the shorter has had its byte swallowed
 MOST_TRIALS = 400  # bounds the time spent on one damaged frame
 
 _SHARES = (  # of the bytes in kernel and boot logs
@@ -80,6 +83,8 @@ def is_gibberish(run: bytes) -> bool:
 
 def evidence(run: bytes, byte_bits: int) -> float:
     """How unlikely it is, in bits, that a frame of `byte_bits`-bit bytes holds this run."""
+    if not _PROSE.search(run):  # a signal writes its zeros as blanks
+        run = run.replace(b" ", b"")
     by_letters = _by_letters(run, byte_bits)
     line_ends = len(_LINE_END.findall(run))
     if not line_ends or is_gibberish(run):
@@ -196,6 +201,13 @@ def without_damaged_packets(junk: bytes, eop: int) -> bytes:
 def _length_fits(line: bytes) -> bool:
     """Whether LEN is right for a packet whose first byte was spoilt or lost."""
     return (line[-3] - ord(" ") - len(line)) % 64 in (0, 1)
+
+
+def is_mostly_cells(text: bytes) -> bool:
+    """A cell that is sent again has a line to itself, between two characters that count up."""
+    lines = text.split(b"\n")
+    cells = sum(len(line) in CELL_SIZES and line[0] + 1 == line[-1] for line in lines)
+    return cells >= FEWEST_CELLS and 2 * cells >= len(lines)
 
 
 def without_cells(text: bytes) -> bytes:

@@ -89,7 +89,7 @@ class Receiver:
         for trial, spans in enumerate(textruns.cuttings(segment, self._sifter.byte_bits)):
             frame = self.framer.decode(textruns.outside(segment, spans), mend=trial == 0)
             if frame.body:
-                self._sifter.proven(textruns.inside(segment, spans))
+                self._sifter.proven(textruns.inside(segment, spans), now)
                 return frame if trial < TRUSTED_TRIALS else failed
         rest = self._sifter.sift(segment, now)
         if len(rest) < SHORTEST_FRAME:
