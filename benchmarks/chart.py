@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-COLOURS = {"mowse": "#1f6feb", "ZMODEM": "#8b949e", "C-Kermit": "#d29922"}
-LEFT, TOP, BAR, SCALE = 130, 56, 13, 1.3
+COLOURS = {
+    "mowse": "#1f6feb",
+    "mowse, native host": "#1a7f37",
+    "ZMODEM": "#8b949e",
+    "C-Kermit": "#d29922",
+}
+LEFT, TOP, BAR, SCALE, LEGEND_STEP = 130, 56, 13, 1.3, 150
+ROW = (len(COLOURS) + 1) * BAR
 
 
 def chart(rows: dict[str, dict[str, float]]) -> str:
-    height, full = TOP + len(rows) * 4 * BAR, LEFT + 100 * SCALE
+    height, full = TOP + len(rows) * ROW, LEFT + 100 * SCALE
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="760" height="{height}" '
         'font-family="sans-serif" font-size="12">',
@@ -16,10 +22,11 @@ def chart(rows: dict[str, dict[str, float]]) -> str:
         f'<path d="M{full} {TOP - 6}V{height - 6}" stroke="#d0d7de"/>',
     ]
     for index, (tool, colour) in enumerate(COLOURS.items()):
-        parts.append(f'<text x="{LEFT + 90 * index}" y="38" fill="{colour}">&#9632; {tool}</text>')
+        x = LEFT + LEGEND_STEP * index
+        parts.append(f'<text x="{x}" y="38" fill="{colour}">&#9632; {tool}</text>')
     for number, (label, scores) in enumerate(rows.items()):
-        top = TOP + number * 4 * BAR
-        parts.append(f'<text x="{LEFT - 8}" y="{top + 24}" text-anchor="end">{label}</text>')
+        top = TOP + number * ROW
+        parts.append(f'<text x="{LEFT - 8}" y="{top + ROW // 2}" text-anchor="end">{label}</text>')
         for index, (tool, score) in enumerate(scores.items()):
             y, width = top + index * BAR, round(score * SCALE, 1)
             parts += [
