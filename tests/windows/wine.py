@@ -23,7 +23,8 @@ def windows_path(path):
 
 
 def wineserver(*args):
-    subprocess.run(["wineserver", *args], env=os.environ | WINE, timeout=60, check=False)
+    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+    subprocess.run(["wineserver", *args], env=os.environ | WINE, timeout=60, check=False, **quiet)
 
 
 class WindowsRig(Rig):
