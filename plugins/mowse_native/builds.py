@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import fcntl
 import functools
 import hashlib
 import importlib.util
@@ -17,6 +16,8 @@ import zlib
 from collections.abc import AsyncIterator, Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+from mowse_runtime import lock_file
 
 from . import compilers
 from .compilers import CannotBuild, Compiler
@@ -50,7 +51,7 @@ def _source_digest() -> bytes:
     digest = hashlib.sha256()
     paths = [path for part in PARTS for path in _sources(part, "*.[ch]")]
     for path in (*paths, *(HERE / name for name in RECIPE)):
-        digest.update(f"{path.relative_to(HERE)}\0".encode() + path.read_bytes() + b"\0")
+        digest.update(f"{path.relative_to(HERE).as_posix()}\0".encode() + path.read_bytes() + b"\0")
     return digest.digest()
 
 
@@ -115,13 +116,9 @@ async def obtain(cpu: Cpu, own_compiler: str, tell: Tell) -> Build:
 async def _locked(path: Path, tell: Tell) -> AsyncIterator[None]:
     """The system releases it if its holder is killed."""
     with path.open("a") as file:
-        while True:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                tell("waiting for another session, which is building it")
-                await asyncio.sleep(LOCK_POLL)
+        while not lock_file(file.fileno()):
+            tell("waiting for another session, which is building it")
+            await asyncio.sleep(LOCK_POLL)
         yield
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-import sys
 from pathlib import Path
 
 import click
 
 from mowse import MowseError, UsageError
-from mowse_runtime import CommandContext
+from mowse_runtime import CommandContext, is_terminal, write_blocking
 
 from .cpus import CPUS, Cpu, of_this_machine
 
@@ -53,8 +52,8 @@ def show_step(cpu: Cpu, step: str) -> None:
 
 def show(text: str) -> None:
     """Replace the line of progress, if there is a terminal to show it on."""
-    if sys.stderr.isatty():
-        click.echo(f"\x1b[K{text}\r", nl=False, err=True)
+    if is_terminal(2):
+        write_blocking(2, f"\x1b[K{text}\r".encode())
 
 
 def _save(program: bytes, path: Path) -> None:

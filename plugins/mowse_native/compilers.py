@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import importlib.util
 import os
 import shlex
-import signal
-import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from mowse import MowseError, printable
+from mowse import MowseError, Pipe, printable
+from mowse_runtime import signal_group, spawn_piped
 
 from .cpus import Cpu
 
@@ -26,6 +24,7 @@ LINKING = ("-s", "-Wl,--gc-sections")
 ZIG_COMPILING: tuple[str, ...] = ("-Xclang", "-Oz", "-fno-jump-tables", "-g0", "-fno-pic")
 ZIG_COMPILING += ("-fomit-frame-pointer", "-fno-unroll-loops", "-fno-vectorize")
 ZIG_COMPILING += ("-fno-slp-vectorize", "-fno-stack-protector")
+READ_SIZE = 64 << 10
 MUSL_CREDITS = b"Authors/contributors include:"
 NOTICE = b"\n\nThis program is mowse's native host. It includes parts of musl and of Zig.\n\n"
 
@@ -84,25 +83,33 @@ def own(command: str) -> Compiler:
 
 async def run(*words: str | Path, folder: Path) -> None:
     """Run a compiler. If this is cancelled, it ends too, with all that it has started."""
+    argv = [os.fsencode(word) for word in words]
+    env = {os.fsencode(name): os.fsencode(value) for name, value in os.environ.items()}
     try:
-        process = await asyncio.create_subprocess_exec(
-            *words,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
+        process, (stdin, *outputs) = await spawn_piped(
+            argv, cwd=folder, env=env, read_size=READ_SIZE
         )
     except OSError as error:
         raise CannotBuild(f"the compiler {words[0]} cannot be run: {error.strerror}") from None
     try:
-        output, _ = await process.communicate()
+        await stdin.close()
+        output = b"".join(await asyncio.gather(*map(_read_to_end, outputs)))
+        await process.wait()
     except asyncio.CancelledError:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        signal_group(process.pid, "KILL")
         await process.wait()
         raise
+    finally:
+        for pipe in outputs:
+            await pipe.close()
     if process.returncode:
         lines = output.splitlines() or [b"it ended with status %d" % process.returncode]
         cause = next((line for line in lines if b"error" in line), lines[-1])
         raise CannotBuild(f"the native host did not compile: {printable(cause, 300)}")
+
+
+async def _read_to_end(pipe: Pipe) -> bytes:
+    whole = b""
+    while data := await pipe.read():
+        whole += data
+    return whole

@@ -6,6 +6,7 @@ from tests.support import ROOT
 
 PORTABLE = (
     *(f"plugins/mowse_{name}" for name in ("runtime", "wsterm", "bootstrap", "console")),
+    *(f"plugins/mowse_{name}" for name in ("boost", "modem", "native", "uboot")),
     *(f"capabilities/mowse_{name}" for name in ("bft", "run", "forward")),
     *(f"transports/mowse_{name}" for name in ("net", "serial", "pty")),
 )
