@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BOARD_TESTS ?= boards
+WINDOWS_TESTS ?= windows
 CPUS ?= all
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
-.PHONY: test lint boards cpus labgrid demo hosts bench installs matrix clean
+.PHONY: test lint windows boards cpus labgrid demo hosts bench installs matrix clean
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -14,6 +15,8 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
+	$(BIN)/mypy --config-file tests/windows/mypy.ini
 	$(BIN)/lint-imports
 	$(BIN)/python -m tests.structure.attributes
 
@@ -26,6 +29,11 @@ boards: $(VENV)/.dev $(VENV)/.native
 cpus: $(VENV)/.dev $(VENV)/.native
 	.ci/packages gcc libc6-dev qemu-user-static
 	MOWSE_CPUS="$(CPUS)" $(BIN)/pytest tests/plugins/native/deliver/test_cpus.py
+
+windows: $(VENV)/.dev
+	.ci/packages lrzsz wine wine64
+	tests/windows/build.sh build/windows $(BIN)/python
+	$(BIN)/pytest -m "$(WINDOWS_TESTS)" --timeout 600 tests/windows
 
 # labgrid's fork of pyserial installs over ours, so it has a venv of its own.
 labgrid:

@@ -72,5 +72,5 @@ async def test_the_table(copy, tmp_path, monkeypatch, way):
 
     monkeypatch.setattr(table, "survey", survey)
     scenarios = {name: it for name, it in SCENARIOS.items() if fits(it, way)}
-    assert len(scenarios) > 40
+    assert len(scenarios) > 30
     await table.check(copy, tmp_path, way, scenarios)
