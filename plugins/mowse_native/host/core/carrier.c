@@ -28,6 +28,8 @@ void carrier_init(struct carrier *carrier, struct context *context, mowse_time r
     carrier->judge.without_ctrl_a = has_bit(forbidden, CTRL_A);
 }
 
+static bool probing(const struct carrier *carrier) { return carrier->prober.due != NEVER; }
+
 /* Input */
 
 static void give_credit(struct carrier *carrier, int number) {
@@ -70,6 +72,7 @@ bool carrier_receive(struct carrier *carrier, const uint8_t *data, size_t size, 
     struct turns *turns = &carrier->turns;
     bool good = false, took_turns = turns_taking(turns);
     bool may_take_turns = carrier->context->peer[TERM_FEATURES] & TURNS;
+    uint32_t damaged = carrier->context->meters.packets_damaged;
     judge_saw(&carrier->judge, data, size, now);
     carrier->sender.pacer.peer_busy = now < receiver->busy_until;
     for (size_t at = 0; at < size;) {
@@ -83,10 +86,15 @@ bool carrier_receive(struct carrier *carrier, const uint8_t *data, size_t size, 
             sender_acknowledged(&carrier->sender, &found.ack, now);
         }
     }
-    if (may_take_turns)
+    bool testing = probing(carrier) || !carrier->judge.decided; /* cells make no frames */
+    if (may_take_turns && (took_turns || !testing)) {
+        turns_saw_damage(turns, carrier->context->meters.packets_damaged - damaged);
         turns_heard(turns, (int64_t)size, good, receiver_ends_in_ack(receiver), now);
-    if (turns_taking(turns) && !took_turns) /* the damage so far was from collisions */
+    }
+    if (turns_taking(turns) && !took_turns) { /* the damage so far was from collisions */
         quality_forget(&receiver->quality, MODEST_SIZE);
+        throttle_reconsider(&carrier->sender.pacer.throttle, carrier->sender.pacer.written);
+    }
     for (struct payload payload; carrier_read(carrier, CONTROL, &payload);)
         obey(carrier, payload.data, payload.size);
     return good;
@@ -123,8 +131,6 @@ mowse_time carrier_answer_time(const struct carrier *carrier) {
 
 /* Output */
 
-static bool probing(const struct carrier *carrier) { return carrier->prober.due != NEVER; }
-
 static void survey(struct carrier *carrier, mowse_time now) {
     struct prober *prober = &carrier->prober;
     struct pacer *pacer = &carrier->sender.pacer;
@@ -152,13 +158,18 @@ static void send_ack(struct carrier *carrier, bool in_turns, mowse_time now) {
     sender_send_ack(&carrier->sender, &ack, now);
 }
 
+static mowse_time ack_due(const struct carrier *carrier) {
+    const struct sender *sender = &carrier->sender;
+    return receiver_ack_due(&carrier->receiver, sender->current, sender->pacer.speed.rate);
+}
+
 static mowse_time frames_due(const struct carrier *carrier) {
     const struct sender *sender = &carrier->sender;
     mowse_time due = sender_kept_until(sender);
     if (due != NEVER)
         return due;
     if (!turns_taking(&carrier->turns))
-        due = receiver_ack_due(&carrier->receiver, sender->current);
+        due = ack_due(carrier);
     else if (carrier->turns.ours)
         due = pacer_due(&sender->pacer);
     else if (carrier->receiver.owed)
@@ -174,14 +185,18 @@ static size_t take_turn(struct carrier *carrier, mowse_time now) {
         return 0;
     if (!turns->ours)
         turns_begin(turns, sender->pacer.peer_busy, now);
-    if (sender->pacer.finish < turns->ends_at && !probing(carrier)) {
-        sender_run(sender, now);
-        if (sender_has_work(sender))
-            return sender_flush(sender, now);
+    bool kept_back = throttled(&sender->pacer.throttle) && sender_kept_until(sender) != NEVER;
+    if (!kept_back && !turns->closing) {
+        bool has_time = sender->pacer.finish < turns->ends_at && !probing(carrier);
+        if (has_time)
+            sender_run(sender, now);
+        turns->closing = !has_time || !sender_has_work(sender);
+        if (turns->closing)
+            send_ack(carrier, turns->convinced, now);
     }
-    send_ack(carrier, turns->convinced, now);
     size_t size = sender_flush(sender, now);
-    turns_end(turns, turns->ends_at != LONG_AGO && sender->ledger.outstanding);
+    if (turns->closing && sender_kept_until(sender) == NEVER)
+        turns_end(turns, turns->ends_at != LONG_AGO && sender->ledger.outstanding);
     return size;
 }
 
@@ -193,15 +208,16 @@ size_t carrier_transmit(struct carrier *carrier, bool talking, mowse_time now) {
     if (talking)
         survey(carrier, now);
     sender_empty_outbox(sender);
-    mowse_time kept = sender_kept_until(sender);
     if (awaiting_turn(turns) && now < turns->free_at)
         return 0;
     if (!talking || !sender->framer.ready) {
         turns->ours = false;
     } else if (turns_taking(turns) || turns->ours) {
         return take_turn(carrier, now);
-    } else if (now >= kept || kept == NEVER) {
-        if (now >= receiver_ack_due(&carrier->receiver, sender->current))
+    } else if (sender_kept_until(sender) == NEVER) { /* nothing may pile up behind a throttle */
+        if (!probing(carrier))
+            sender_send_urgent(sender, now); /* someone waits for a reply, and nobody for an ack */
+        if (now >= ack_due(carrier))
             send_ack(carrier, false, now);
         if (!probing(carrier))
             sender_run(sender, now);

@@ -1,7 +1,7 @@
 #include "delays.h"
 
-#define PERIOD                                                                                     \
-    (5 * SECOND) /* with some round trips, enough to hold a sample that nothing delayed */
+/* With some round trips, enough to hold a sample that nothing delayed. */
+#define PERIOD (5 * SECOND)
 enum { ROUND_TRIPS_IN_A_PERIOD = 4 };
 #define MAX_DRIFT (2 * MS) /* in a period: 400 parts in a million, beyond any crystal's error */
 /* A round trip that stays this far above its least is a new route, not a queue. */
@@ -40,7 +40,8 @@ mowse_time delays_waited(struct delays *delays, mowse_time one_way, mowse_time r
     mowse_time slack = round_trip - delays->least_round_trip - waited;
     if (peer_busy)
         slack = lesser(slack, greater(0, slack - RETURN_QUEUE));
-    delays->round_trip = lesser(delays->round_trip, round_trip);
+    mowse_time unqueued = peer_busy ? delays->least_round_trip : round_trip - waited;
+    delays->round_trip = lesser(delays->round_trip, unqueued);
     delays->slack = lesser(delays->slack, slack);
     return waited;
 }

@@ -45,20 +45,27 @@ static uint8_t timed(const struct judge *judge) {
     return code;
 }
 
+/* Whether a cell has come, in the bits that `mask` has. */
+static bool was_seen(const struct judge *judge, unsigned cell, uint8_t mask) {
+    uint8_t bytes[MAX_CELL];
+    size_t size = cell_bytes(cell, bytes);
+    for (size_t start = 0; start + size <= judge->size; start++) {
+        size_t at = 0;
+        while (at < size && !((judge->recent[start + at] ^ bytes[at]) & mask))
+            at++;
+        if (at == size)
+            return true;
+    }
+    return false;
+}
+
 /* Strike the cells seen from `unproven`, and count those that are left. */
 static unsigned prove(const struct judge *judge, uint8_t *unproven, unsigned first, unsigned past,
                       uint8_t mask) {
     unsigned left = 0;
     for (unsigned cell = first; cell < past; cell++) {
-        uint8_t bytes[MAX_CELL];
-        size_t size = cell_bytes(cell, bytes);
-        for (size_t start = 0; start + size <= judge->size && has_bit(unproven, cell); start++) {
-            size_t at = 0;
-            while (at < size && (judge->recent[start + at] & mask) == bytes[at])
-                at++;
-            if (at == size)
-                clear_bit(unproven, cell);
-        }
+        if (has_bit(unproven, cell) && was_seen(judge, cell, mask))
+            clear_bit(unproven, cell);
         left += has_bit(unproven, cell);
     }
     return left;
@@ -84,11 +91,14 @@ static void examine(struct judge *judge) {
     unsigned low = prove(judge, judge->unproven, 0, FIRST_HIGH, 0xff);
     unsigned high = prove(judge, judge->unproven, FIRST_HIGH, CELLS, 0xff);
     unsigned masked = prove(judge, judge->unproven_masked, 0, FIRST_HIGH, 0x7f);
+    /* High cells that are merely missing may have collided; stripped ones show the path's doing. */
+    for (unsigned cell = FIRST_HIGH; cell < CELLS; cell++)
+        judge->stripped += has_bit(judge->unproven, cell) && was_seen(judge, cell, 0x7f);
     judge->fruitless = low + high + masked < judge->left ? 0 : judge->fruitless + 1;
     judge->left = low + high + masked, judge->size = 0;
     bool last = judge->fruitless >= FRUITLESS_ROUNDS;
-    judge->seven_bit =
-        (high > MOST_HIGH && masked < FIRST_HIGH / 2) || (high > SEVERAL_HIGH && last);
+    bool plainly = high > MOST_HIGH && masked < FIRST_HIGH / 2 && judge->stripped > SEVERAL_HIGH;
+    judge->seven_bit = plainly || (high > SEVERAL_HIGH && last);
     size_t size = failed_cells(judge, failed);
     bool proven = !size || (judge->without_ctrl_a && size == 1 && failed[0] == 1 << CTRL_A);
     if ((proven || last) && coding_for(judge->coding, judge->seven_bit, failed))
@@ -100,7 +110,8 @@ void judge_probed(struct judge *judge, const uint8_t *body, size_t size) {
         return;
     if (body[PROBED_EPOCH] != judge->epoch) {
         judge->retested = judge->epoch >= 0 && body[PROBED_EPOCH] % 2;
-        judge->epoch = body[PROBED_EPOCH], judge->revision = 0, judge->fruitless = 0;
+        judge->epoch = body[PROBED_EPOCH], judge->revision = 0,
+        judge->fruitless = judge->stripped = 0;
         judge->left = CELLS + FIRST_HIGH;
         all_cells(judge->unproven);
         for (unsigned cell = 0; cell < FIRST_HIGH; cell++)

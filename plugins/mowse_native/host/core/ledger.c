@@ -8,9 +8,8 @@ enum {
 };
 #define POLL_MARGIN (50 * MS) /* for the peer's timers */
 #define LONGEST_WAIT SECOND   /* so a line that comes back is soon noticed */
-#define ACK_SPACING                                                                                \
-    (150 * MS) /* an ack this near the end of our data shows that no cut took it                   \
-                */
+/* An ack this near the end of our data shows that no cut took it. */
+#define ACK_SPACING (150 * MS)
 
 void ledger_init(struct ledger *ledger, struct pacer *pacer, struct out_lane *lanes,
                  struct mowse_status *meters) {
@@ -104,8 +103,10 @@ void ledger_timed_out(struct ledger *ledger, mowse_time now) {
         blame_overrun(ledger, now);
     ledger->timeouts++, ledger->setbacks++, ledger->meters->timeouts++;
     pacer_distrust(ledger->pacer);
-    if (ledger->timeouts > 1)
+    if (ledger->timeouts > 1) {
+        throttle_give_up_trial(&ledger->pacer->throttle, ledger->pacer->written, now);
         pacer_was_cut(ledger->pacer);
+    }
 }
 
 static void anchor_at(struct ledger *ledger, const struct frame *frame, uint32_t count,
@@ -158,7 +159,9 @@ void ledger_acknowledged(struct ledger *ledger, const struct ack *ack, mowse_tim
     ledger->since = ack->since, ledger->answered_at = now;
     if (position > ledger->pacer->delivered + PROGRESS)
         ledger->last_event = now;
-    if (throttle_is_starving(&ledger->pacer->throttle, ledger->anchor.end, ack->since))
+    if (throttle_is_starving(&ledger->pacer->throttle, ledger->anchor.end,
+                             ledger->data_end - ledger->anchor.end, ack->since,
+                             ledger->pacer->round_trip))
         blame_overrun(ledger, now);
     bool exact =
         (newest != known && ack->since < NEAR) ||

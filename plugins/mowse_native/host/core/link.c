@@ -15,7 +15,6 @@ enum { VERSION = 2, EXTENDED = 2, OFFER_HEAD = 3, ANSWER_HEAD = 2 };
 #define DESERTED_AFTER (2 * SECOND) /* or more on a slow line: eight pings unanswered */
 #define FLUSH_LIMIT (3 * SECOND)    /* by which queued data may delay a detach */
 enum {
-
     EXCHANGE_BYTES = 120,      /* two offers and an answer */
     HEARTBEAT_BYTES = 150,     /* of line time, so that pings take at most a sixth of a slow line */
     HEARTBEAT_ROUND_TRIPS = 4, /* the same, for a line that is slower than it is said to be */
@@ -158,8 +157,8 @@ static uint8_t quarters(const struct link *link, mowse_time least) {
 }
 
 static void ping(struct link *link) {
-    mowse_time round_trips = FEW_ROUND_TRIPS * link->carrier.sender.pacer.round_trip;
-    uint8_t body[] = {quarters(link, greater(PING_INTERVAL, round_trips)),
+    /* On a very slow line a frame takes seconds, and each ping would cut one short. */
+    uint8_t body[] = {quarters(link, greater(PING_INTERVAL, carrier_answer_time(&link->carrier))),
                       quarters(link, greater(HEARTBEAT, HEARTBEAT_ROUND_TRIPS * link->round_trip)),
                       false};
     link->pinged = link->now;
@@ -268,9 +267,9 @@ void link_receive(struct link *link, const uint8_t *data, size_t size, mowse_tim
             on_signal(link, &signal);
         }
     }
-    rescue_saw(&link->rescue, data, size, now);
     if (link->stalled)
         rescue_hint(&link->rescue, data, size, &link->context.outbox, now);
+    rescue_saw(&link->rescue, data, size, now);
     if (link->phase != OFFERING)
         return;
     if (link->context.options.console && only_interrupts(data, size))

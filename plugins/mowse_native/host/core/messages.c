@@ -8,6 +8,7 @@ enum {
     STATUS = 43,
     SYSTEM_ERROR = 45,
     REQUEST = 59,
+    REPLY = 60,
     READY = 61,
 };
 enum { ACCEPT = ' ', REJECT = '!', COMMAND_ID_SIZE = 2, MAX_NOTICE = 2000, TAGGED_HEAD = 3 };
@@ -27,25 +28,13 @@ bool messages_send(struct messages *messages, uint8_t major, uint8_t peer, uint8
                         MESSAGE_HEADER + head_size + size);
 }
 
-/* A request and its reply both start with the id and one more byte. */
-static bool send_paired(struct messages *messages, uint8_t major, uint8_t peer, uint8_t minor,
-                        uint32_t id, uint8_t byte, const void *data, size_t size) {
-    uint8_t head[ID_SIZE + 1] = {[ID_SIZE] = byte};
-    little_put(head, id, ID_SIZE);
-    return messages_send(messages, major, peer, minor, head, sizeof head, data, size);
-}
-
-bool messages_request(struct messages *messages, uint8_t major, uint8_t peer, uint8_t minor,
-                      uint32_t id, const uint8_t *data, size_t size) {
-    return send_paired(messages, major, peer, REQUEST, id, minor, data, size);
-}
-
 bool messages_answer(struct messages *messages, const struct mowse_event *to, bool accepted,
                      const void *data, size_t size) {
-    messages->carrier->context->meters.refused_messages += !accepted;
-    if (to->request)
-        return send_paired(messages, to->major, to->peer, MOWSE_REPLY, to->id,
-                           accepted ? ACCEPT : REJECT, data, size);
+    if (to->request) {
+        uint8_t head[ID_SIZE + 1] = {[ID_SIZE] = accepted ? ACCEPT : REJECT};
+        little_put(head, to->id, ID_SIZE);
+        return messages_send(messages, to->major, to->peer, REPLY, head, sizeof head, data, size);
+    }
     if (accepted || to->peer == MOWSE_MAJOR || to->minor == MOWSE_FAIL || to->minor == SYSTEM_ERROR)
         return true;
     uint8_t from = messages_serve(messages, to->major) ? to->major : MOWSE_MAJOR;
@@ -59,7 +48,7 @@ static bool tell(struct messages *messages, uint8_t kind, uint8_t major, const c
     uint8_t *payload = context->scratch.first;
     size_t size = lesser_size(strlen(text), MAX_NOTICE);
     memcpy(payload, (uint8_t[]){kind, HOST, major}, TAGGED_HEAD);
-    memcpy(payload + TAGGED_HEAD, text, size);
+    memcpy(payload + TAGGED_HEAD, text, size); /* NOLINT: a payload has no NUL */
     memcpy(payload + TAGGED_HEAD + size, more, more_size);
     return sender_queue(&messages->carrier->sender, FOREGROUND, payload,
                         lesser_size(TAGGED_HEAD + size + more_size, context->peer[TERM_PAYLOAD]));
@@ -165,6 +154,8 @@ static bool take_dedicated(struct messages *messages, struct mowse_event *messag
     case MOWSE_CONNECT_RESPONSE:
     case MOWSE_DISCONNECT_RESPONSE:
         return served;
+    case REPLY: /* this host asks nothing */
+        return false;
     default:
         messages_answer(messages, message, false, NULL, 0);
         return false;
@@ -183,15 +174,10 @@ bool messages_receive(struct messages *messages, const uint8_t *payload, size_t 
                                   size - MESSAGE_HEADER,   .major = payload[TO_MAJOR],
                                   .minor = payload[MINOR], .peer = payload[FROM_MAJOR]};
     bool served = messages_serve(messages, event->major);
-    if ((event->minor == REQUEST || event->minor == MOWSE_REPLY) && size >= MESSAGE_OVERHEAD) {
-        uint8_t byte = event->data[ID_SIZE];
+    if (event->minor == REQUEST && size >= MESSAGE_OVERHEAD) {
+        event->request = true, event->minor = event->data[ID_SIZE];
         event->id = little_get(event->data, ID_SIZE);
         event->data = payload + MESSAGE_OVERHEAD, event->size = size - MESSAGE_OVERHEAD;
-        if (event->minor == MOWSE_REPLY) {
-            event->kind = MOWSE_ANSWER, event->failed = byte != ACCEPT;
-            return served;
-        }
-        event->request = true, event->minor = byte;
     } else if (event->minor < MOWSE_FIRST_OWN_MINOR) {
         return take_dedicated(messages, event);
     }

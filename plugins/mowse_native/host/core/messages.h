@@ -25,8 +25,6 @@ uint8_t messages_find_peer(const struct messages *messages, const char *name);
 /* The data is `head`, of up to 5 bytes, and then `data`. */
 bool messages_send(struct messages *messages, uint8_t major, uint8_t peer, uint8_t minor,
                    const uint8_t *head, size_t head_size, const void *data, size_t size);
-bool messages_request(struct messages *messages, uint8_t major, uint8_t peer, uint8_t minor,
-                      uint32_t id, const uint8_t *data, size_t size);
 bool messages_answer(struct messages *messages, const struct mowse_event *to, bool accepted,
                      const void *data, size_t size);
 /* A notice or a status reply, which travel on the foreground channel with their source. */

@@ -20,6 +20,8 @@ struct mowse {
     struct streams streams;
 };
 
+_Static_assert((int)MOWSE_MAX_KEYS >= MAX_PAYLOAD, "a payload of keys makes one event");
+
 size_t mowse_size(void) { return sizeof(struct mowse); }
 
 struct mowse *mowse_init(void *memory, const struct mowse_options *options) {
@@ -137,8 +139,6 @@ void mowse_status(const struct mowse *m, struct mowse_status *status) {
     status->rate = (uint32_t)(sender->pacer.speed.rate / BYTES_A_SECOND);
     status->frame_size = (uint32_t)sender->advised.size, status->parity = sender->parity;
     status->burst_limit = throttled(throttle) ? (uint32_t)throttle_burst(throttle) : 0;
-    status->bad_bytes_per_billion =
-        (uint32_t)(quality_error_rate(&m->link.carrier.receiver.quality) * 1000000000 / ONE);
     for (int stream = 0; stream < MOWSE_STREAMS; stream++)
         status->streams += m->streams.slots[stream].live;
 }
@@ -246,23 +246,15 @@ size_t mowse_terminal_room(const struct mowse *m) {
     return room ? room - 1 : 0;
 }
 
-static bool send_foreground(struct mowse *m, uint8_t kind, const uint8_t *data, size_t size) {
-    uint8_t *payload = m->link.context.scratch.first;
-    if (!size || size > MAX_TEXT || !sending(m))
-        return false;
-    payload[0] = kind;
-    memcpy(payload + 1, data, size);
-    return sender_queue(&m->link.carrier.sender, FOREGROUND, payload, 1 + size);
-}
-
 size_t mowse_terminal_write(struct mowse *m, const uint8_t *text, size_t size) {
     size_t space = m->messages.ready ? sender_space(&m->link.carrier.sender, FOREGROUND) : 0;
     size = space ? lesser_size(lesser_size(size, MAX_TEXT), space - 1) : 0;
-    return send_foreground(m, TEXT, text, size) ? size : 0;
-}
-
-bool mowse_terminal_control(struct mowse *m, const uint8_t *control, size_t size) {
-    return send_foreground(m, CONTROL_MESSAGE, control, size);
+    if (!size || !sending(m))
+        return 0;
+    uint8_t *payload = m->link.context.scratch.first;
+    payload[0] = TEXT;
+    memcpy(payload + 1, text, size);
+    return sender_queue(&m->link.carrier.sender, FOREGROUND, payload, 1 + size) ? size : 0;
 }
 
 void mowse_terminal_pause(struct mowse *m, bool paused) {
@@ -287,11 +279,6 @@ uint8_t mowse_find_peer(const struct mowse *m, const char *name) {
 bool mowse_send(struct mowse *m, uint8_t major, uint8_t peer, uint8_t minor, const uint8_t *data,
                 size_t size) {
     return sending(m) && messages_send(&m->messages, major, peer, minor, NULL, 0, data, size);
-}
-
-bool mowse_request(struct mowse *m, uint8_t major, uint8_t peer, uint8_t minor, uint32_t id,
-                   const uint8_t *data, size_t size) {
-    return sending(m) && messages_request(&m->messages, major, peer, minor, id, data, size);
 }
 
 static bool answer(struct mowse *m, const struct mowse_event *to, bool accepted, const void *data,

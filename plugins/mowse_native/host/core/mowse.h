@@ -25,6 +25,7 @@ enum {
     MOWSE_MAX_HEADER = 96,
     MOWSE_MAX_MESSAGE = 8192, /* of those that the host sends */
     MOWSE_MAX_REASON = 300,   /* of an error's text; the rest is dropped */
+    MOWSE_MAX_KEYS = 32768,   /* in one event */
     MOWSE_LAST_WORD = 32,
 };
 
@@ -35,7 +36,6 @@ enum {
     MOWSE_DISCONNECT_RESPONSE = 48,
     MOWSE_CONNECT = 49,
     MOWSE_DISCONNECT = 50,
-    MOWSE_REPLY = 60,
     MOWSE_FIRST_OWN_MINOR = 64,
 };
 
@@ -61,7 +61,6 @@ enum mowse_event_kind {
     MOWSE_CONTROL,  /* `data`: a terminal control, name first, such as WIN */
     MOWSE_BREAK,    /* the core has already answered it */
     MOWSE_MESSAGE,  /* `major`, `minor`, `peer`, `data`; `request` and `id` */
-    MOWSE_ANSWER,   /* to mowse_request(): `major`, `peer`, `id`, `failed`, `data` */
     MOWSE_OPENED,   /* `stream`, `major`, `minor`, `peer`, and the header as `data` */
     MOWSE_SPEED,    /* set `baud` (0: the line's first speed), and call mowse_speed_set() */
 };
@@ -83,11 +82,10 @@ struct mowse_status {
     bool attached, stalled;
     uint64_t bytes_sent, bytes_received;
     uint32_t packets_sent, packets_received, packets_damaged, packets_resent;
-    uint32_t bytes_corrected, timeouts, malformed_messages, refused_messages;
+    uint32_t bytes_corrected, timeouts, malformed_messages;
     uint32_t round_trip; /* microseconds */
     uint32_t rate;       /* bytes a second */
     uint32_t baud, frame_size, parity, burst_limit, streams;
-    uint32_t bad_bytes_per_billion;
 };
 
 /* Driving it */
@@ -121,8 +119,7 @@ void mowse_status(const struct mowse *m, struct mowse_status *status);
 size_t mowse_terminal_room(const struct mowse *m);
 /* Returns how much was taken: at least the room, and usually some kilobytes more. */
 size_t mowse_terminal_write(struct mowse *m, const uint8_t *text, size_t size);
-bool mowse_terminal_control(struct mowse *m, const uint8_t *control, size_t size);
-/* While paused there are no MOWSE_KEYS or MOWSE_CONTROL events. One holds up to 4096 bytes. */
+/* While paused there are no MOWSE_KEYS or MOWSE_CONTROL events. */
 void mowse_terminal_pause(struct mowse *m, bool paused);
 /* Whether the workstation has acknowledged all the text and notices. */
 bool mowse_terminal_flushed(const struct mowse *m);
@@ -136,8 +133,6 @@ bool mowse_notice(struct mowse *m, uint8_t major, const char *text);
 uint8_t mowse_find_peer(const struct mowse *m, const char *name);
 bool mowse_send(struct mowse *m, uint8_t major, uint8_t peer, uint8_t minor, const uint8_t *data,
                 size_t size);
-bool mowse_request(struct mowse *m, uint8_t major, uint8_t peer, uint8_t minor, uint32_t id,
-                   const uint8_t *data, size_t size);
 /* These read only `major`, `minor`, `peer`, `request` and `id`, so a copy of the event will do.
  * For a message that is no request, a reply sends nothing and a refusal sends MOWSE_FAIL. */
 bool mowse_reply(struct mowse *m, const struct mowse_event *to, const uint8_t *data, size_t size);

@@ -4,6 +4,7 @@
  * waits behind both. With nobody typing, fewer and larger writes cost less CPU. */
 #define TYPING_QUEUE (4 * MS)
 #define TYPING_SLICE (3 * MS)
+#define TYPING_HICCUPS (10 * MS) /* of lateness, which do not lengthen the queue */
 #define UNATTENDED_QUEUE (8 * MS)
 #define UNATTENDED_SLICE (6 * MS)
 #define UNPACED_RATE (20000000 * BYTES_A_SECOND) /* above it, the CPUs set the pace */
@@ -11,11 +12,11 @@
 #define MAX_LATENESS (250 * MS) /* of queue added for our own late timers */
 #define LATENESS_MEMORY (3 * SECOND)
 #define MAX_JITTER (30 * MS)   /* the same for a line that delivers unevenly */
-#define WATCH_TIME (300 * MS)  /* how long a delay must last, */
-#define WATCH_MARGIN (2 * MS)  /* and exceed the plan by */
+#define WATCH_TIME (300 * MS)  /* how long a delay must last: several acks, even a busy peer's */
+#define LONGEST_TRIM SECOND    /* since the last one, that counts towards MAX_TRIM */
 #define FLIGHT_TIME (300 * MS) /* what may be unconfirmed beyond two round trips */
 enum { FLIGHT_BYTES = 512, FIRST_FLIGHT = 2048, MAX_FLIGHT = 2 << 20 };
-enum { LEAST_QUEUE = 24, LEAST_SLICE = 12, JITTER_SAMPLES = 16 };
+enum { LEAST_QUEUE = 24, LEAST_SLICE = 12, JITTER_SAMPLES = 16, WATCH_BYTES = 2000 };
 /* Per cent. */
 enum {
     QUEUE_PER_ROUND_TRIP = 5, /* an error in the rate runs uncorrected for one round trip */
@@ -31,9 +32,10 @@ static void plan(struct pacer *pacer, mowse_time now) {
     line_rate rate = pacer->speed.rate;
     mowse_time round_trip = pacer->delays.least_round_trip;
     bool typing = now < pacer->typing_until;
-    pacer->queue = greater(typing ? TYPING_QUEUE : UNATTENDED_QUEUE, time_for(LEAST_QUEUE, rate)) +
-                   (typing ? 0 : pacer->jitter) + pacer->lateness +
-                   percent(round_trip, QUEUE_PER_ROUND_TRIP);
+    pacer->queue =
+        greater(typing ? TYPING_QUEUE : UNATTENDED_QUEUE, time_for(LEAST_QUEUE, rate)) +
+        (typing ? greater(0, pacer->lateness - TYPING_HICCUPS) : pacer->jitter + pacer->lateness) +
+        percent(round_trip, QUEUE_PER_ROUND_TRIP);
     if (rate > UNPACED_RATE && !typing)
         pacer->queue += time_for(MAX_FLIGHT, rate);
     pacer->slice = greater(typing ? TYPING_SLICE : UNATTENDED_SLICE, time_for(LEAST_SLICE, rate));
@@ -98,6 +100,10 @@ mowse_time pacer_due(const struct pacer *pacer) {
     return throttled(&pacer->throttle) ? pacer->throttle.free_at : pacer->finish - pacer->queue;
 }
 
+mowse_time pacer_busy_until(const struct pacer *pacer) {
+    return throttled(&pacer->throttle) ? pacer->throttle.free_at + BURST_PAUSE : pacer->finish;
+}
+
 int64_t pacer_allowance(struct pacer *pacer, mowse_time now) {
     if (now < pacer_due(pacer))
         return 0;
@@ -118,9 +124,9 @@ static struct write *write_at(struct pacer *pacer, size_t index) {
 }
 
 void pacer_wrote(struct pacer *pacer, int64_t count, mowse_time now) {
-    if (pacer->finish < now)
-        pacer->finish = pacer->busy_since = now;
-    pacer->finish += pacer_time_for(pacer, count);
+    if (now > pacer_busy_until(pacer))
+        pacer->busy_since = now;
+    pacer->finish = greater(pacer->finish, now) + pacer_time_for(pacer, count);
     pacer->written += count;
     if (pacer->write_count == MAX_WRITES) /* it joins the last, as if written with it */
         now = write_at(pacer, --pacer->write_count)->time;
@@ -147,7 +153,7 @@ static void add_round_trip(struct pacer *pacer, mowse_time sample) {
 }
 
 static void correct(struct pacer *pacer, mowse_time error, mowse_time now) {
-    mowse_time least = error, elapsed = lesser(now - pacer->corrected, WATCH_TIME);
+    mowse_time least = error, elapsed = lesser(now - pacer->corrected, LONGEST_TRIM);
     for (size_t at = ERRORS_KEPT - 1; at; at--) {
         pacer->errors[at] = pacer->errors[at - 1];
         least = lesser(least, pacer->errors[at]);
@@ -177,12 +183,13 @@ static bool delay_lasts(struct pacer *pacer, int64_t position, mowse_time waited
                         mowse_time expected, mowse_time now) {
     if (position <= pacer->watch_from)
         return false;
-    if (waited <= greater(pacer->queue + pacer->slice, expected) + WATCH_MARGIN) {
+    if (waited <= greater(pacer->queue + pacer->slice, expected) + pacer->slice) {
         pacer->drained = false, pacer->watch_end = pacer->least_waited = NEVER;
         return false;
     }
     pacer->least_waited = lesser(pacer->least_waited, waited);
-    pacer->watch_end = lesser(pacer->watch_end, now + WATCH_TIME);
+    pacer->watch_end =
+        lesser(pacer->watch_end, now + greater(WATCH_TIME, pacer_time_for(pacer, WATCH_BYTES)));
     return now >= pacer->watch_end;
 }
 
@@ -218,7 +225,13 @@ void pacer_arrived(struct pacer *pacer, int64_t position, mowse_time arrival, mo
     pacer->delivered = position;
     for (; write_at(pacer, 0)->end < position; pacer->write_count--)
         pacer->first_write++;
-    if (exact && position > pacer->trusted_from)
+    if (exact && position > pacer->trusted_from) {
         time_arrival(pacer, position, arrival, now);
+    } else if (exact && !pacer->timed) { /* with too short a guess, all acks are late */
+        add_round_trip(pacer, now - write_at(pacer, 0)->time);
+        delays_init(&pacer->delays, pacer->round_trip);
+    }
+    /* A line that has sped up has emptied before the model says so. */
+    pacer->finish = lesser(pacer->finish, now + pacer_time_for(pacer, pacer->written - position));
     plan(pacer, now);
 }

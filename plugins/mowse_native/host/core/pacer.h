@@ -52,6 +52,8 @@ void pacer_typed(struct pacer *pacer, mowse_time now);
 void pacer_begin_turn(struct pacer *pacer, mowse_time now);
 mowse_time pacer_time_for(const struct pacer *pacer, int64_t bytes);
 mowse_time pacer_due(const struct pacer *pacer);
+/* A throttle's pauses are too short to count as silence. */
+mowse_time pacer_busy_until(const struct pacer *pacer);
 int64_t pacer_allowance(struct pacer *pacer, mowse_time now);
 void pacer_wrote(struct pacer *pacer, int64_t count, mowse_time now);
 /* After a silence, any of the bytes written so far may have gone missing. */

@@ -5,6 +5,7 @@
 enum {
     THREE_QUARTERS = 0x80, /* in the advice: of the size that the rest of it names */
     PROOF = 6,             /* a size is advised only after so many times that much has been seen */
+    CLEAN_PROOF = 3,       /* or this many, up to a modest size, while nothing has gone wrong */
     STRETCH_FLIPS = 12,    /* a stretch ends at a failed frame, or after so many flips or bytes */
     STRETCH_BYTES = 5000,
     REFINEMENTS = 2,  /* rounds of sharing out failures, each time that a stretch ends */
@@ -95,7 +96,7 @@ static fraction per_byte(const struct quality *quality, fraction errors) {
     return lesser(ONE, errors / greater(quality->bytes, 1));
 }
 
-fraction quality_error_rate(const struct quality *quality) {
+static fraction error_rate(const struct quality *quality) {
     return per_byte(quality, quality->flips + quality->wrecks);
 }
 
@@ -144,7 +145,7 @@ void quality_forget(struct quality *quality, int64_t clean) {
 }
 
 static void notice_change(struct quality *quality, int64_t size, bool failed) {
-    fraction rate = quality_error_rate(quality);
+    fraction rate = error_rate(quality);
     quality->luck = times(quality->failures ? quality->luck : ONE, lesser(ONE, rate * size));
     quality->failures = failed ? quality->failures + 1 : 0;
     if (quality->failures > 1 && quality->luck < UNLUCKY) {
@@ -178,7 +179,7 @@ static bool differ(fraction a, fraction b) { return greater(a - b, b - a) > a / 
 uint8_t quality_advice(struct quality *quality) {
     int64_t largest = greater(FIRST_SIZE, quality->bytes / PROOF);
     if (!quality->flips && !quality->wrecks)
-        largest = greater(largest, lesser(MODEST_SIZE, quality->bytes));
+        largest = greater(largest, lesser(MODEST_SIZE, FIRST_SIZE + quality->bytes / CLEAN_PROOF));
     unsigned steps = 0;
     while (steps < SIZE_STEPS && SMALLEST_SIZE << steps <= lesser(largest, MAX_FRAME_DATA))
         steps++;

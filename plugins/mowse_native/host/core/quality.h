@@ -39,8 +39,6 @@ struct quality {
 void quality_observe(struct quality *quality, size_t size, const struct received *frame);
 /* Start again, as if from so many clean bytes. */
 void quality_forget(struct quality *quality, int64_t clean);
-/* Bad bytes for each byte. */
-fraction quality_error_rate(const struct quality *quality);
 /* As an ack gives it. */
 uint8_t quality_advice(struct quality *quality);
 struct advice advice_of(uint8_t byte);

@@ -6,6 +6,7 @@
 #define FRAME_TIME (2 * SECOND)   /* after a mark, more bytes are taken for part of a frame */
 #define BUSY_FOR (1500 * MS)      /* after a frame of BULK_BYTES, which shows a transfer */
 enum {
+    ACK_SOON_BYTES = 6, /* the same wait, on a slow line */
     ACK_BYTES = 128,
     ACK_BYTES_BUSY = 512,
     ACK_AT_ONCE = 64 << 10, /* bytes; on a very fast line, timers are too slow */
@@ -22,7 +23,7 @@ void receiver_init(struct receiver *receiver, struct context *context) {
     receiver->framer.key = context->outbox.session ^ WORKSTATION;
     receiver->framer.scratch = &context->scratch;
     receiver->arrived = receiver->acked = receiver->marked = receiver->busy_until = LONG_AGO;
-    receiver->prompt_due = NEVER;
+    receiver->prompted = NEVER;
     receiver->quality.short_headers = context->peer[TERM_FEATURES] & SHORT_HEADERS;
     for (int number = 0; number < LANES; number++) {
         struct in_lane *lane = &receiver->lanes[number];
@@ -32,7 +33,7 @@ void receiver_init(struct receiver *receiver, struct context *context) {
 }
 
 static void ack_soon(struct receiver *receiver, mowse_time now) {
-    receiver->prompt_due = lesser(receiver->prompt_due, now + ACK_SOON);
+    receiver->prompted = lesser(receiver->prompted, now);
 }
 
 static void note_frame(struct receiver *receiver, int64_t number) {
@@ -155,13 +156,15 @@ bool receiver_ends_in_ack(const struct receiver *receiver) {
     return since == 0 || since == MARK_SIZE;
 }
 
-mowse_time receiver_ack_due(const struct receiver *receiver, bool busy) {
+mowse_time receiver_ack_due(const struct receiver *receiver, bool busy, line_rate rate) {
+    mowse_time soon =
+        lesser(NEVER, receiver->prompted + greater(ACK_SOON, time_for(ACK_SOON_BYTES, rate)));
     int64_t unacked = receiver->count - receiver->count_at_ack;
     if (!receiver->owed)
-        return receiver->prompt_due;
+        return soon;
     if (unacked >= ACK_AT_ONCE)
         return LONG_AGO;
-    mowse_time due = lesser(receiver->prompt_due, receiver->arrived + ACK_EVERY_BUSY);
+    mowse_time due = lesser(soon, receiver->arrived + ACK_EVERY_BUSY);
     if (unacked >= (busy ? ACK_BYTES_BUSY : ACK_BYTES))
         due = lesser(due, receiver->acked + (busy ? ACK_EVERY_BUSY : ACK_EVERY));
     return due;
@@ -186,6 +189,6 @@ void receiver_ack(struct receiver *receiver, struct ack *ack, mowse_time now) {
     }
     while (receiver->run_count && runs[receiver->run_count - 1].told >= TELLINGS)
         receiver->run_count--;
-    receiver->owed = false, receiver->prompt_due = NEVER;
+    receiver->owed = false, receiver->prompted = NEVER;
     receiver->acked = now, receiver->count_at_ack = receiver->count;
 }

@@ -19,7 +19,7 @@ struct receiver {
     struct framer framer;
     size_t held; /* bytes since the last mark */
     int64_t count, count_at_newest, count_at_ack, count_at_their_ack;
-    mowse_time arrived, acked, marked, prompt_due, busy_until;
+    mowse_time arrived, acked, marked, prompted, busy_until;
     bool owed;
     unsigned complaints;
     size_t run_count;
@@ -42,7 +42,7 @@ size_t receiver_take(struct receiver *receiver, const uint8_t *data, size_t size
 /* Whether nothing but a spare mark has come since an ack. */
 bool receiver_ends_in_ack(const struct receiver *receiver);
 /* `busy` means that an ack would cut short a frame of our own. */
-mowse_time receiver_ack_due(const struct receiver *receiver, bool busy);
+mowse_time receiver_ack_due(const struct receiver *receiver, bool busy, line_rate rate);
 void receiver_ack(struct receiver *receiver, struct ack *ack, mowse_time now);
 
 #endif

@@ -27,7 +27,8 @@ void rescue_hint(struct rescue *rescue, const uint8_t *data, size_t size, struct
                  mowse_time now) {
     static const uint8_t hint[] = "\r\nmowse is attached here. To detach it, wait a second, then "
                                   "press Ctrl-X five times.\r\n";
-    if (size == 1 && (only('\r', data, 1) || only('\n', data, 1)) &&
+    bool typed = now - rescue->last_input >= QUIET / 2; /* and not the end of a signal */
+    if (typed && size == 1 && (only('\r', data, 1) || only('\n', data, 1)) &&
         now > rescue->hinted + HINT_EVERY) {
         rescue->hinted = now;
         post_text(outbox, hint, sizeof hint - 1);

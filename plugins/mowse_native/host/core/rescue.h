@@ -13,7 +13,7 @@ struct rescue {
 
 void rescue_init(struct rescue *rescue);
 void rescue_saw(struct rescue *rescue, const uint8_t *data, size_t size, mowse_time now);
-/* A stalled host answers a lone line end by saying how to get out. */
+/* A stalled host answers a lone line end by saying how to get out. Call this first. */
 void rescue_hint(struct rescue *rescue, const uint8_t *data, size_t size, struct outbox *outbox,
                  mowse_time now);
 bool only_interrupts(const uint8_t *data, size_t size);

@@ -1,8 +1,7 @@
 #include "sender.h"
 
 /* Frames, in line time: alone, and sharing the line. On a slow line those would be mostly header,
- * so they are sized as if it had SIZING_RATE, but take no more than SLOW_FRAME or SHORTEST_LIMIT.
- */
+ * so they are sized as if it had SIZING_RATE, up to the longer of the two SLOW_FRAME limits. */
 #define LONG_FRAME (350 * MS)
 #define SHARED_FRAME (50 * MS)
 #define SIZING_RATE (3000 * BYTES_A_SECOND)
@@ -14,10 +13,11 @@
 #define URGENT_QUEUE_TIME (100 * MS) /* a key waits behind a queue longer than this, */
 enum {
     URGENT_QUEUE_BYTES = 100, /* plus so many bytes */
-    SHORTEST_LIMIT = 64,
-    STALE_SIZE = 4,     /* a frame this many times the advised size was begun before the noise */
-    WORTH_CUTTING = 16, /* bytes saved; a new frame costs nearly as many */
-    FIRST_ROOM = 8192,  /* bytes queued on a lane; the first rate is only a guess */
+    SLOW_FRAME_BYTES = 512,
+    LEAST_FOREGROUND = 64, /* bytes that may wait there however slow the line */
+    STALE_SIZE = 4,        /* a frame this many times the advised size was begun before the noise */
+    WORTH_CUTTING = 16,    /* bytes saved; a new frame costs nearly as many */
+    FIRST_ROOM = 8192,     /* bytes queued on a lane; the first rate is only a guess */
     MAX_ROOM = 2 * MAX_PAYLOAD,
     RESERVE = 2048,    /* of a lane's space, for short payloads that cannot wait for room */
     UNHEARD_POLLS = 3, /* with nothing ever acked, so many may mean that short frames overrun */
@@ -44,8 +44,9 @@ void sender_init(struct sender *sender, struct context *context, mowse_time roun
 
 static int64_t frame_limit(const struct sender *sender, mowse_time time) {
     line_rate rate = sender->pacer.speed.rate;
-    int64_t slow = lesser(bytes_in(time, SIZING_RATE), bytes_in(SLOW_FRAME, rate));
-    int64_t by_time = greater(greater(SHORTEST_LIMIT, bytes_in(time, rate)), slow);
+    int64_t slow =
+        lesser(bytes_in(time, SIZING_RATE), greater(bytes_in(SLOW_FRAME, rate), SLOW_FRAME_BYTES));
+    int64_t by_time = greater(bytes_in(time, rate), slow);
     return lesser(lesser(sender->advised.size, by_time),
                   sender->parity ? MAX_PROTECTED : MAX_FRAME_DATA);
 }
@@ -64,7 +65,7 @@ size_t sender_space(const struct sender *sender, int lane) {
 size_t sender_room(const struct sender *sender, int number) {
     const struct out_lane *lane = &sender->rota.lanes[number];
     line_rate rate = sender->pacer.speed.rate;
-    int64_t wanted = greater(SHORTEST_LIMIT, bytes_in(SHARED_FRAME, rate));
+    int64_t wanted = greater(LEAST_FOREGROUND, bytes_in(SHARED_FRAME, rate));
     if (number != FOREGROUND)
         wanted = greater(greater(frame_limit(sender, LONG_FRAME), bytes_in(LONG_FRAME, rate)),
                          (int64_t)2 * URGENT);
@@ -93,6 +94,13 @@ void sender_acknowledged(struct sender *sender, const struct ack *ack, mowse_tim
     sender->parity = parity_of_level(
         (unsigned)lesser(sender->advised.level, sender->context->peer[TERM_PARITY_LEVEL]));
     ledger_acknowledged(&sender->ledger, ack, now);
+    if (sender->pacer.throttle.unchecked && sender->ledger.confirmed) {
+        /* An end that only acks would never have data for a trial, so send more than a round. */
+        uint8_t padding[SHORTEST_ROUND] = {0};
+        sender->pacer.throttle.unchecked = false;
+        sender_queue(sender, CONTROL, padding, sizeof padding);
+        sender_queue(sender, CONTROL, padding, sizeof padding);
+    }
 }
 
 /* The output */
@@ -183,8 +191,9 @@ static struct piece take(struct sender *sender, int number, int64_t limit, mowse
     const struct pacer *pacer = &sender->pacer;
     const uint32_t *peer = sender->context->peer;
     /* The receiver's advice is for noise, and it takes each failed trial for that. */
+    int64_t least = pacer->throttle.noisy || sender->ledger.timeouts ? 0 : SHORTEST_ROUND;
     if (limit && throttled(&pacer->throttle))
-        limit = clamp(limit, SHORTEST_ROUND, throttle_round(&pacer->throttle));
+        limit = clamp(limit, least, throttle_round(&pacer->throttle));
     limit = lesser(limit, peer[TERM_FRAME]);
     mowse_time uncut = now < pacer->typing_until ? UNCUT_TYPING : UNCUT_UNATTENDED;
     bool brief = peer[TERM_FEATURES] & SHORT_HEADERS && limit &&
@@ -266,7 +275,7 @@ static void send_poll(struct sender *sender, mowse_time now) {
     continue_frame(sender, UNLIMITED);
 }
 
-static void send_urgent(struct sender *sender, mowse_time now) {
+void sender_send_urgent(struct sender *sender, mowse_time now) {
     struct pacer *pacer = &sender->pacer;
     while (!blocked(sender) && pacer_due(pacer) <= now + URGENT_QUEUE_TIME +
                                                        pacer_time_for(pacer, URGENT_QUEUE_BYTES)) {
@@ -317,7 +326,7 @@ static void send_paced(struct sender *sender, mowse_time now) {
 void sender_run(struct sender *sender, mowse_time now) {
     if (now >= ledger_poll_due(&sender->ledger))
         send_poll(sender, now);
-    send_urgent(sender, now);
+    sender_send_urgent(sender, now);
     if (sender->current || rota_waiting(&sender->rota, NO_LANE, 0))
         send_paced(sender, now);
 }

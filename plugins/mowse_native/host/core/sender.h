@@ -41,6 +41,8 @@ void sender_recode(struct sender *sender, const struct coding *coding);
 /* Put the outbox between frames, at once. */
 void sender_empty_outbox(struct sender *sender);
 void sender_send_ack(struct sender *sender, const struct ack *ack, mowse_time now);
+/* Write the little that someone is waiting for, ahead of the pacer. */
+void sender_send_urgent(struct sender *sender, mowse_time now);
 /* Write what the pacer allows. */
 void sender_run(struct sender *sender, mowse_time now);
 /* How much of the output may go to the line now. */

@@ -63,6 +63,7 @@ struct judge {
     int epoch;
     uint8_t revision, rate;
     unsigned fruitless; /* rounds in a row that proved nothing */
+    unsigned stripped;  /* high cells seen without their top bits */
     unsigned left;      /* unproven, counted both ways */
     bool without_ctrl_a;
     unsigned inserted; /* frames seen that XON or XOFF had spoilt */

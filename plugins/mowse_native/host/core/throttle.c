@@ -1,11 +1,10 @@
 #include "throttle.h"
 
 #define BYTE INT64_C(100)
-#define LONGEST_BURST                                                                              \
-    (1024 * BYTE)               /* past this the pauses cost so little that nothing is spared      \
-                                 */
-#define SMALL_BURST (16 * BYTE) /* a round of shorter ones says little of how a buffer drains */
-#define REST (1700 * MS)        /* between a trial that failed and the next */
+#define LONGEST_BURST (1024 * BYTE) /* past this, the pauses spare nothing */
+#define CHECK_BURST (40 * BYTE)     /* if this passes, acks and keys are no longer held up */
+#define SMALL_BURST (16 * BYTE)     /* a round of shorter ones says little of how a buffer drains */
+#define REST (1700 * MS)            /* between a trial that failed and the next */
 enum {
     FREE_ROUND = 1024,
     BURSTS_IN_A_ROUND = 3,
@@ -17,14 +16,15 @@ enum {
 };
 /* Per cent. */
 enum {
-    /* Noise loses some frames and few bytes. An overrun loses nearly every frame, and many bytes.
-     */
+    /* Noise loses some frames and few bytes. An overrun loses most frames and many bytes. */
     FRAMES_LOST = 70,
     BYTES_MISSING = 3,
     /* But a burst that is a little too long loses only a few bytes, from its last frames. */
     TAILS_LOST = 20,
     TAILS_MISSING = 1,
+    SURELY_MISSING = 8, /* more than noise takes from a round, or doubt about what is under way */
     STARVED = 250,      /* of a round; a frame takes at most one, so this holds two that failed */
+    NOISY = 50,         /* of a round, in lost frames */
     HEADROOM = 92,      /* the share to send of what an overrun receiver was seen to take */
     WORTH_TRYING = 110, /* of the burst that works */
 };
@@ -61,19 +61,35 @@ static void change(struct throttle *throttle, int64_t burst, int64_t written) {
     throttle_ignore_before(throttle, written);
 }
 
-/* With no estimate of the burst that fits, the first trial is of no throttle at all. */
+/* With no estimate of the burst that fits, it is only a suspicion, to be checked. */
 static void engage(struct throttle *throttle, int64_t written, int64_t estimate) {
     change(throttle, lesser(lesser(FIRST_BURST * BYTE, throttle->burst / 2), estimate), written);
-    throttle->estimated = percent(throttle->burst, WORTH_TRYING) < estimate;
-    throttle->next_trial = throttle->estimated ? estimate : BOLD * throttle->burst;
+    throttle->unchecked = throttle->sound = estimate == UNLIMITED;
+    throttle->estimated = false; /* a run of short cuts gives an estimate too */
+    if (throttle->unchecked)
+        throttle->next_trial = CHECK_BURST;
+    else if (estimate > percent(throttle->burst, WORTH_TRYING))
+        throttle->next_trial = estimate;
+    else
+        throttle->next_trial = BOLD * throttle->burst;
 }
 
 void throttle_engage(struct throttle *throttle, int64_t written) {
     engage(throttle, written, UNLIMITED);
 }
 
+void throttle_reconsider(struct throttle *throttle, int64_t written) {
+    change(throttle, throttle->proven, written);
+    if (throttled(throttle) && !throttle->overruns) {
+        throttle->unchecked = throttle->sound = true, throttle->estimated = false;
+        throttle->next_trial = greater(CHECK_BURST, BOLD * throttle->burst);
+        throttle->rest_until = LONG_AGO;
+    }
+}
+
 void throttle_release(struct throttle *throttle, int64_t written) {
     change(throttle, UNLIMITED, written);
+    throttle->unchecked = false;
 }
 
 void throttle_try_longer(struct throttle *throttle, int64_t written, mowse_time now) {
@@ -89,6 +105,15 @@ static void rest(struct throttle *throttle, mowse_time now) {
     throttle->rest_until = now + REST;
 }
 
+static bool on_trial(const struct throttle *throttle) { return throttle->proven < throttle->burst; }
+
+void throttle_give_up_trial(struct throttle *throttle, int64_t written, mowse_time now) {
+    if (on_trial(throttle)) {
+        change(throttle, throttle->proven, written);
+        rest(throttle, now);
+    }
+}
+
 /* The burst that matches the pace at which the receiver was seen to drain. */
 static int64_t fitting_burst(const struct throttle *throttle, int64_t sent, int64_t received) {
     const int64_t whole = 10000;
@@ -100,7 +125,8 @@ static int64_t fitting_burst(const struct throttle *throttle, int64_t sent, int6
 }
 
 static void shorten(struct throttle *throttle, int64_t estimate, int64_t written, mowse_time now) {
-    if (throttle->proven < throttle->burst) {
+    throttle->overruns = true;
+    if (on_trial(throttle)) {
         if (throttle->burst < SMALL_BURST)
             estimate = 0;
         else if (throttled(throttle) && CAUTIOUS * throttle->proven < throttle->burst)
@@ -119,39 +145,52 @@ static void shorten(struct throttle *throttle, int64_t estimate, int64_t written
 
 bool throttle_account(struct throttle *throttle, int64_t start, int64_t sent, int64_t received,
                       int64_t lost) {
+    if (throttle->starved && sent - received <= percent(sent, SURELY_MISSING))
+        throttle_release(throttle, start + sent);
+    throttle->starved = false;
     if (start >= throttle->judge_from)
         throttle->sent += sent, throttle->received += received, throttle->lost += lost;
     return throttle->sent >= throttle_round(throttle);
 }
 
 void throttle_judge(struct throttle *throttle, int64_t written, mowse_time now) {
-    bool limited = throttled(throttle), on_trial = throttle->proven < throttle->burst;
+    bool limited = throttled(throttle), trying = on_trial(throttle);
+    int missing = trying ? SURELY_MISSING : limited ? TAILS_MISSING : BYTES_MISSING;
     int64_t sent = throttle->sent, received = throttle->received;
     bool overran = throttle->lost > percent(sent, limited ? TAILS_LOST : FRAMES_LOST) &&
-                   sent - received > percent(sent, limited ? TAILS_MISSING : BYTES_MISSING);
+                   sent - received > percent(sent, missing);
+    if (!trying)
+        throttle->noisy = throttle->lost > percent(sent, NOISY);
     throttle_ignore_before(throttle, overran ? written : throttle->judge_from);
     if (!overran) {
-        if (on_trial && limited && throttle->estimated)
+        if (trying && limited && throttle->estimated)
             rest(throttle, now);
-        else if (on_trial && limited)
+        else if (trying && limited)
             throttle->next_trial = BOLD * throttle->burst;
         throttle->proven = throttle->burst, throttle->sound = limited;
         throttle->strikes = limited && throttle->strikes ? throttle->strikes - 1 : 0;
-    } else if (on_trial || throttle->strikes) {
+    } else if (trying || throttle->strikes) {
         shorten(throttle, fitting_burst(throttle, sent, received), written, now);
     } else {
         throttle->strikes = STRIKE, throttle->sound = false;
     }
 }
 
-bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t received) {
+bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t sent,
+                          int64_t received, mowse_time round_trip) {
     int64_t fresh = received - greater(0, throttle->judge_from - start);
-    return throttled(throttle) && fresh > percent(throttle_round(throttle), STARVED);
+    if (!throttled(throttle) || fresh < percent(throttle_round(throttle), STARVED))
+        return false;
+    mowse_time period = time_for(throttle->burst, throttle->line_rate) + BURST_PAUSE * BYTE;
+    int64_t under_way = round_trip * throttle->burst / period;
+    return received < percent(sent - under_way, 100 - SURELY_MISSING);
 }
 
 void throttle_starved(struct throttle *throttle, int64_t end, int64_t sent, int64_t received,
                       mowse_time now) {
     if (end > throttle->judge_from && sent >= throttle_round(throttle) &&
-        sent - received > percent(sent, BYTES_MISSING))
+        sent - received > percent(sent, on_trial(throttle) ? SURELY_MISSING : BYTES_MISSING)) {
+        throttle->starved = !throttled(throttle);
         shorten(throttle, fitting_burst(throttle, sent, received), end, now);
+    }
 }

@@ -17,6 +17,10 @@ struct throttle {
     mowse_time free_at; /* when the pause after the latest burst ends */
     mowse_time rest_until;
     bool estimated, sound; /* the next trial is; the latest round was */
+    bool unchecked;        /* it was engaged on a suspicion, which a trial has yet to test */
+    bool overruns;         /* bytes have been seen to go missing */
+    bool noisy;            /* most frames fail even at a burst that works */
+    bool starved;          /* which engaged it, though the bytes may only have been queued */
     int strikes;
     int64_t judge_from, sent, received, lost;
 };
@@ -29,6 +33,10 @@ int64_t throttle_round(const struct throttle *throttle);
 int64_t throttle_flight_margin(const struct throttle *throttle);
 void throttle_wrote(struct throttle *throttle, int64_t count, mowse_time now);
 void throttle_engage(struct throttle *throttle, int64_t written);
+/* Nothing at all is heard of it. */
+void throttle_give_up_trial(struct throttle *throttle, int64_t written, mowse_time now);
+/* Collisions may explain the frames lost so far, but not any missing bytes. */
+void throttle_reconsider(struct throttle *throttle, int64_t written);
 void throttle_release(struct throttle *throttle, int64_t written);
 /* Call only with enough data waiting to judge the trial by. */
 void throttle_try_longer(struct throttle *throttle, int64_t written, mowse_time now);
@@ -37,8 +45,9 @@ void throttle_ignore_before(struct throttle *throttle, int64_t position);
 bool throttle_account(struct throttle *throttle, int64_t start, int64_t sent, int64_t received,
                       int64_t lost);
 void throttle_judge(struct throttle *throttle, int64_t written, mowse_time now);
-/* Whether that many bytes with no good frame are whole frames lost, all at this burst. */
-bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t received);
+/* Whether a stretch with no good frame, and still being sent, shows an overrun already. */
+bool throttle_is_starving(const struct throttle *throttle, int64_t start, int64_t sent,
+                          int64_t received, mowse_time round_trip);
 /* The peer heard a stretch to its end, and found no frame in it. */
 void throttle_starved(struct throttle *throttle, int64_t end, int64_t sent, int64_t received,
                       mowse_time now);

@@ -15,15 +15,23 @@
 enum { QUIET_BYTES = 128, BUSY_BYTES = 512 };
 enum {
     SPELL_GROWTH = 8,
-    ACK_BYTES = 24, /* about the length of one */
-    CLASHES = 3,    /* we have talked through this many of the peer's acks, and none was good */
-    BUSY_SHARE =
-        60,     /* per cent; a peer that sends more for each byte of ours has data of its own */
-    PROOFS = 2, /* good frames that came while we talked, which rule half duplex out */
+    ACK_BYTES = 24,  /* about the length of one */
+    CLASHES = 3,     /* we have talked through this many of the peer's acks, and none was good */
+    BUSY_SHARE = 60, /* per cent; a peer that sends more than this of ours has data itself */
+    PROOFS = 2,      /* good frames that came while we talked, which rule out a quick verdict */
+    /* That verdict can be wrong either way. The slow one needs so many bytes heard while we talked,
+     * with no good frame, and so many good ones in between. */
+    LONG_GARBLE = 2048,
+    GOOD_IN_SILENCE = 12,
+    /* Noise can pass for clashes, but turns do not cure it. A verdict is dropped after so many more
+     * damaged frames, and the next one outlasts it. */
+    FIRST_TOLERANCE = 5,
+    TOLERANCE_GROWTH = 16,
+    MOST_TOLERANCE = 1 << 30,
 };
 
 void turns_init(struct turns *turns, struct pacer *pacer) {
-    turns->pacer = pacer, turns->spell = FIRST_SPELL;
+    turns->pacer = pacer, turns->spell = FIRST_SPELL, turns->tolerance = FIRST_TOLERANCE;
     turns->lapses_at = turns->input_since = turns->clash_since = NEVER;
 }
 
@@ -32,20 +40,21 @@ bool turns_taking(const struct turns *turns) { return turns->convinced || turns-
 /* Whether what arrives now was on the wire together with bytes of ours. */
 static bool talking(const struct pacer *pacer, mowse_time now) {
     mowse_time overlap = pacer->delays.least_round_trip + pacer_time_for(pacer, ACK_BYTES);
-    return pacer->busy_since + overlap < now && now < pacer->finish;
+    return pacer->busy_since + overlap < now && now < pacer_busy_until(pacer);
 }
 
 static void forget_clashes(struct turns *turns) { turns->clash_since = NEVER, turns->clashed = 0; }
 
-static void watch(struct turns *turns, int64_t count, bool good, mowse_time now) {
-    struct pacer *pacer = turns->pacer;
-    if (good) {
-        forget_clashes(turns);
-        turns->proofs += turns->proofs < PROOFS && talking(pacer, now);
-    }
-    if (good || !talking(pacer, now) || turns->proofs >= PROOFS ||
-        pacer->delays.least_round_trip >= FARTHEST)
-        return;
+static void convince(struct turns *turns, bool quick, mowse_time now) {
+    turns->convinced = turns->collided = true, turns->quick = quick, turns->proofs = 0;
+    turns->damaged = turns->garbled = turns->good_in_silence = 0;
+    forget_clashes(turns);
+    turns->lapses_at = now + turns->spell;
+    turns->spell = lesser(LONGEST_SPELL, turns->spell * SPELL_GROWTH);
+}
+
+static void watch_clash(struct turns *turns, int64_t count, mowse_time now) {
+    const struct pacer *pacer = turns->pacer;
     turns->clash_since = greater(lesser(turns->clash_since, now), pacer->busy_since);
     turns->clashed += count;
     mowse_time lasted = now - turns->clash_since;
@@ -53,13 +62,38 @@ static void watch(struct turns *turns, int64_t count, bool good, mowse_time now)
                                          percent(bytes_in(lasted, pacer->speed.rate), BUSY_SHARE));
     mowse_time spacing = greater(busy ? BUSY_SPACING : QUIET_SPACING,
                                  pacer_time_for(pacer, busy ? BUSY_BYTES : QUIET_BYTES));
-    if (lasted < (CLASHES - 1) * spacing || turns->clashed <= (int64_t)(CLASHES - 1) * ACK_BYTES)
+    if (lasted >= (CLASHES - 1) * spacing && turns->clashed > (int64_t)(CLASHES - 1) * ACK_BYTES)
+        convince(turns, true, now);
+}
+
+static void watch(struct turns *turns, int64_t count, bool good, mowse_time now) {
+    const struct pacer *pacer = turns->pacer;
+    if (pacer->delays.least_round_trip >= FARTHEST)
         return;
-    turns->convinced = turns->collided = true, turns->proofs = 0;
-    forget_clashes(turns);
-    turns->lapses_at = now + turns->spell;
-    turns->spell = lesser(LONGEST_SPELL, turns->spell * SPELL_GROWTH);
-    throttle_release(&pacer->throttle, pacer->written); /* this explains the losses */
+    if (good)
+        forget_clashes(turns);
+    if (!talking(pacer, now)) {
+        turns->good_in_silence += good && turns->garbled;
+    } else if (good) {
+        if (turns->proofs < PROOFS && !throttled(&pacer->throttle)) /* an ack fits in a pause */
+            turns->proofs++;
+        turns->garbled = turns->good_in_silence = 0;
+    } else {
+        turns->garbled += count;
+        if (turns->garbled >= LONG_GARBLE && turns->good_in_silence >= GOOD_IN_SILENCE)
+            convince(turns, false, now);
+        else if (turns->proofs < PROOFS && !pacer->throttle.overruns)
+            watch_clash(turns, count, now);
+    }
+}
+
+void turns_saw_damage(struct turns *turns, uint32_t frames) {
+    turns->damaged += frames;
+    bool uncured = turns->damaged >= turns->tolerance;
+    if (turns->convinced && (uncured || (turns->quick && turns->pacer->throttle.overruns))) {
+        turns->convinced = false, turns->proofs = PROOFS;
+        turns->tolerance = lesser(MOST_TOLERANCE, turns->tolerance * TOLERANCE_GROWTH);
+    }
 }
 
 void turns_heard(struct turns *turns, int64_t count, bool good, bool over, mowse_time now) {
@@ -84,7 +118,7 @@ void turns_doubt(struct turns *turns) {
 void turns_begin(struct turns *turns, bool shared, mowse_time now) {
     turns->convinced &= now < turns->lapses_at;
     turns->ends_at = turns->collided ? LONG_AGO : now + (shared ? TURN / 2 : TURN);
-    turns->ours = true, turns->collided = false;
+    turns->ours = true, turns->collided = turns->closing = false;
     pacer_begin_turn(turns->pacer, now);
 }
 

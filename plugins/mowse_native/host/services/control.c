@@ -34,6 +34,7 @@ static void send_status(int caller, bool json) {
         {"round_trip_ms", is.round_trip / 1000},
         {"frame_size", is.frame_size},
         {"parity", is.parity},
+        {"burst_limit", is.burst_limit},
         {"streams", is.streams},
         {"bytes_sent", is.bytes_sent},
         {"bytes_received", is.bytes_received},
@@ -43,6 +44,7 @@ static void send_status(int caller, bool json) {
         {"packets_damaged", is.packets_damaged},
         {"packets_resent", is.packets_resent},
         {"timeouts", is.timeouts},
+        {"malformed", is.malformed_messages},
     };
     bool is_ready = is.attached && !is.stalled;
     const char *state = is.attached ? "attached" : "negotiating";

@@ -10,7 +10,7 @@
 #define LINGER (100 * MILLISECOND)   /* output is over when the shell has gone and it is so quiet */
 #define WORK_GAP (2 * SECOND)        /* a queue has no stream open between two of its files */
 #define WORK_GAP_BITS 4000           /* and it takes a round trip to open the next */
-enum { TYPE_AHEAD = 16384, MAX_KEYS = 4096, LEAST_READ = 64, MOST_READ = 2048 };
+enum { TYPE_AHEAD = 16384, LEAST_READ = 64, MOST_READ = 2048 };
 enum { PTY_CAPACITY = 1 << 17 }; /* so much is shown after the exit, however busy orphans are */
 
 static enum { UNATTACHED, AWAITING_WINDOW, RUNNING, FINISHING_WORK, GONE } state;
@@ -23,7 +23,7 @@ static int master = -1, exit_status;
 static pid_t shell;
 static mowse_time start_at, quiet_at, typing_at, kill_at, worked_at = -MOWSE_NEVER;
 static size_t key_count, shown_after_exit;
-static uint8_t keys[TYPE_AHEAD + 2 * MAX_KEYS], start_key;
+static uint8_t keys[TYPE_AHEAD + MOWSE_MAX_KEYS + 1], start_key; /* the latter may join them */
 
 static void notify(const char *text) { mowse_notice(core, MOWSE_MAJOR, text); }
 

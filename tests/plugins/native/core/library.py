@@ -1,26 +1,14 @@
-"""The C core as a shared library, and the types of core/mowse.h.
-
-With SANITIZE=1 it is built under ASan and UBSan, and Python then needs that library preloaded.
-"""
+"""The C core as a shared library, and the types of core/mowse.h."""
 
 import ctypes as c
 import enum
 import functools
-import os
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
 
-import pytest
+from tests.plugins.native.building import built
 
-import mowse_native
-
-SOURCE = Path(mowse_native.__file__).parent / "host"
-FUZZ = Path(__file__).parent / "fuzz"
 NEVER = (2**63 - 1) // 4
 Kind = enum.IntEnum(
-    "Kind", "ATTACHED DETACHED HEALTH KEYS CONTROL BREAK MESSAGE ANSWER OPENED SPEED", start=0
+    "Kind", "ATTACHED DETACHED HEALTH KEYS CONTROL BREAK MESSAGE OPENED SPEED", start=0
 )
 
 
@@ -55,15 +43,14 @@ class Status(c.Structure):
         *fields(c.c_bool, "attached stalled"),
         *fields(c.c_uint64, "bytes_sent bytes_received"),
         *fields(c.c_uint32, "packets_sent packets_received packets_damaged packets_resent"),
-        *fields(c.c_uint32, "bytes_corrected timeouts malformed_messages refused_messages"),
+        *fields(c.c_uint32, "bytes_corrected timeouts malformed_messages"),
         *fields(c.c_uint32, "round_trip rate baud frame_size parity burst_limit streams"),
-        ("bad_bytes_per_billion", c.c_uint32),
     ]
 
 
 RESULTS = {
-    c.c_bool: """mowse_next_event mowse_stream_at_end mowse_notice mowse_send mowse_request
-        mowse_reply mowse_refuse mowse_terminal_flushed mowse_terminal_control""",
+    c.c_bool: """mowse_next_event mowse_stream_at_end mowse_notice mowse_send
+        mowse_reply mowse_refuse mowse_terminal_flushed""",
     c.c_size_t: """mowse_size mowse_transmit mowse_last_word mowse_terminal_room mowse_stream_read
         mowse_terminal_write mowse_stream_unread mowse_stream_room mowse_stream_write
         inflate_record deflate_record varint_put varint_get""",
@@ -76,14 +63,7 @@ RESULTS = {
 
 @functools.cache
 def load():
-    if not (shutil.which(os.environ.get("CC", "cc")) and shutil.which("make")):
-        pytest.skip("needs a C compiler")
-    with tempfile.TemporaryDirectory() as folder:
-        built = f"{folder}/libmowse.so"
-        plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
-        settings = [f"O={folder}", "CFLAGS=-Og", f"EXTRA={' '.join(map(str, FUZZ.glob('*.c')))}"]
-        subprocess.run(["make", "-sC", SOURCE, *settings, built], check=True, env=plain)
-        library = c.CDLL(built)
+    library = c.CDLL(str(built("libmowse.so")))
     for kind, names in RESULTS.items():
         for name in names.split():
             getattr(library, name).restype = kind

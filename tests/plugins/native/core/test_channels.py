@@ -13,7 +13,6 @@ from mowse import (
     System,
     Unsupported,
     Window,
-    minor,
     stream_minor,
 )
 from mowse_runtime.testing import LineSpec
@@ -29,10 +28,6 @@ STREAMS = 64
 class Shouter(Capability):
     name = "shouter"
     resident = True
-
-    @minor(64)
-    def _message(self, message):
-        return message.data.upper()
 
     @stream_minor(64)
     async def _stream(self, stream):
@@ -70,21 +65,18 @@ async def test_a_burst_of_requests_loses_no_answer(tmp_path):
         assert answers == [it[::-1] for it in sent]
 
 
-async def test_the_host_asks_and_opens(tmp_path):
+async def test_the_host_opens_streams(tmp_path):
     async with Joined(tmp_path, FAST, Shouter) as joined:
         await settled(joined)
         core, own = joined.service.core, joined.service.major
         peer = core.find_peer(b"shouter")
         assert not core.find_peer(b"nobody")
-        assert core.request(own, peer, 64, 77, *sized(b"quiet"))
         stream = core.stream_open(own, peer, 64, *sized(b"head "))
         unserved = core.stream_open(own, peer, 65, None, 0)
         core.stream_write(stream, *sized(b"body"))
         core.stream_write_eof(stream)
         core.notice(own, b"hello")
         await settled(joined)
-        (answer,) = joined.service.told(Kind.ANSWER)
-        assert (answer.id, answer.failed, answer.data) == (77, False, b"QUIET")
         assert core.read(stream) == b"HEAD BODY"
         assert core.stream_at_end(stream)
         assert core.stream_error(unserved).startswith(NoSuchCapability.__name__.encode())
