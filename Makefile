@@ -7,6 +7,7 @@ CPUS ?= all
 export MOWSE_BOARDS ?= $(CURDIR)/build/boards
 
 .PHONY: test lint windows boards cpus labgrid demo hosts bench installs matrix clean
+.PHONY: lint-c format-c sanitize fuzz-c
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 4
@@ -19,6 +20,25 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy --config-file tests/windows/mypy.ini
 	$(BIN)/lint-imports
 	$(BIN)/python -m tests.structure.attributes
+
+C_CHECKS := $(MAKE) -C plugins/mowse_native/host -f $(CURDIR)/tests/plugins/native/Makefile
+CORES ?= 2
+
+lint-c:
+	.ci/packages clang-format clang-tidy libc6-dev
+	$(C_CHECKS) --silent --keep-going --jobs $(CORES) lint
+
+format-c:
+	.ci/packages clang-format
+	$(C_CHECKS) format
+
+sanitize: $(VENV)/.dev
+	.ci/packages clang libclang-rt-dev libc6-dev
+	PYTEST=$(BIN)/pytest CORES=$(CORES) tests/plugins/native/sanitize.sh $(ARGS)
+
+fuzz-c: $(VENV)/.dev
+	.ci/packages clang libclang-rt-dev libc6-dev
+	$(BIN)/python -m tests.plugins.native.fuzz.campaign $(ARGS)
 
 boards: $(VENV)/.dev $(VENV)/.native
 	.ci/packages cpio qemu-system-arm qemu-system-x86 u-boot-qemu

@@ -19,7 +19,8 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # nohup; children do not inherit a handler
     signal.signal(signal.SIGHUP, lambda *_: None)
 
-if sys.platform == "linux":
+# ASan, which `make sanitize` loads into Python, has already reserved far more than the cap.
+if sys.platform == "linux" and "asan" not in os.environ.get("LD_PRELOAD", ""):
     _, hard = resource.getrlimit(resource.RLIMIT_DATA)
     if hard == resource.RLIM_INFINITY or hard > MEMORY_CAP:
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, hard))

@@ -8,15 +8,18 @@ import re
 import subprocess
 import threading
 
+from tests.plugins.native.host import BOTH_HOSTS, LINKS
 
-def test_a_web_page_both_ways_until_stopped(mowse_rig):
+
+@BOTH_HOSTS
+def test_a_web_page_both_ways_until_stopped(mowse_rig, host):
     rig, page = mowse_rig, random.Random(1).randbytes(200_000)
     (rig.root("host") / "page").write_bytes(page)
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=rig.root("host"))
     server = rig.cleanup.enter_context(http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler))
     threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
     rig.cleanup.callback(server.shutdown)
-    rig.link()
+    LINKS[host](rig)
     target = f"127.0.0.1:{server.server_port}"
     argv = ["mowse", "forward", "-L", f"0:{target}", "-R", f"0:{target}"]
     forward = rig.spawn(argv, stdout=subprocess.PIPE, text=True)

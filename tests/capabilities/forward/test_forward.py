@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import json
 import random
 import socket
@@ -14,6 +15,7 @@ from mowse import Capability, NotAttached, NotPermitted, Refused, UsageError, st
 from mowse_forward import capability
 from mowse_forward.protocol import Place, Rule
 from mowse_runtime.testing import LineSpec
+from tests.plugins.native.host import BOTH_HOSTS, EVERY_LINK, NativePair
 from tests.support import ROOT
 from tests.transports.net.servers import dead_port, scripted
 
@@ -24,9 +26,15 @@ SAMPLE = json.loads((ROOT / "tests/fixtures/forward/v1.json").read_text())
 
 
 @pytest.fixture
-def linked(mowse_pair):
-    plugins = {"forward": mowse_forward}
-    return lambda **options: mowse_pair(plugins=plugins, spec=LineSpec(baud=0), **options)
+def host():
+    """Unless a test is marked to run against both."""
+    return "python"
+
+
+@pytest.fixture
+def linked(mowse_pair, tmp_path, host):
+    pair = functools.partial(NativePair, tmp_path) if host == "native" else mowse_pair
+    return functools.partial(pair, plugins={"forward": mowse_forward}, spec=LineSpec(baud=0))
 
 
 class Forwarding:
@@ -103,7 +111,7 @@ def test_bad_rules_are_explained(text):
 
 
 @real_time
-@PROFILES
+@EVERY_LINK
 @KINDS
 async def test_several_connections_with_half_close(linked, profile, kind):
     inputs = [random.Random(n).randbytes(10_000 * n) for n in range(4)]
@@ -117,6 +125,7 @@ async def test_several_connections_with_half_close(linked, profile, kind):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_the_server_may_finish_first_and_go_on_reading(linked):
     heard = asyncio.Queue()
 
@@ -137,6 +146,7 @@ async def test_the_server_may_finish_first_and_go_on_reading(linked):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_a_reader_that_stalls_holds_up_only_its_writer(linked):
     wanted = asyncio.Event()
 
@@ -169,6 +179,7 @@ async def test_a_reader_that_stalls_holds_up_only_its_writer(linked):
 
 @real_time
 @KINDS
+@BOTH_HOSTS
 async def test_a_reset_is_not_taken_for_the_end(linked, kind):
     async def server(reader, writer):
         await reader.read(1)
@@ -187,6 +198,7 @@ async def test_a_reset_is_not_taken_for_the_end(linked, kind):
 
 @real_time
 @KINDS
+@BOTH_HOSTS
 async def test_a_refused_connection_and_a_taken_port_are_explained(linked, kind):
     near, far = ("workstation", "host") if kind == "local" else ("host", "workstation")
     async with linked() as pair:
@@ -202,6 +214,7 @@ async def test_a_refused_connection_and_a_taken_port_are_explained(linked, kind)
 @real_time
 @KINDS
 @pytest.mark.parametrize("how", ["leaves", "detaches"])
+@BOTH_HOSTS
 async def test_the_port_and_its_connections_end_when_the_user(linked, kind, how):
     async with (
         linked() as pair,

@@ -1,5 +1,6 @@
 """Each way to run a command on another machine. ssh is one, as the model for the others."""
 
+import functools
 import getpass
 import os
 import shlex
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.plugins.bootstrap.boards import USUAL, Board
-from tests.plugins.native import host as native_host
+from tests.plugins.native.host import LINKS
 
 TOOLS = (*USUAL, "printf", "true", "head", "tr", "pwd", "env")
 
@@ -23,13 +24,8 @@ class Way(NamedTuple):
     """Where commands start."""
 
 
-def attached(rig):
-    rig.link()
-    return Way(lambda argv: ["mowse", "run", "--", *argv], rig.root("host"))
-
-
-def native(rig):
-    native_host.link(rig)
+def attached(link, rig):
+    link(rig)
     return Way(lambda argv: ["mowse", "run", "--", *argv], rig.root("host"))
 
 
@@ -60,4 +56,5 @@ def ssh(rig):
     return Way(lambda argv: [*client, "localhost", f"cd {folder};{shlex.join(argv)};exit"], folder)
 
 
-WAYS = {"ssh": ssh, "attached": attached, "native": native, "bare": bare}
+ATTACHED = {host: functools.partial(attached, link) for host, link in LINKS.items()}
+WAYS = {"ssh": ssh, **ATTACHED, "bare": bare}

@@ -1,4 +1,4 @@
-"""`mowse run` as installed. One link serves the whole file."""
+"""`mowse run` as installed. One link to each host serves the whole file."""
 
 import os
 import random
@@ -9,15 +9,16 @@ import subprocess
 import pytest
 
 from mowse_runtime.testing import Rig, wait_for
+from tests.plugins.native.host import LINKS
 from tests.support import Screen
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
 
 
-@pytest.fixture(scope="module")
-def rig():
+@pytest.fixture(scope="module", params=LINKS)
+def rig(request):
     with Rig() as rig:
-        rig.link()
+        LINKS[request.param](rig)
         yield rig
 
 
@@ -103,15 +104,35 @@ def test_a_closed_output_ends_it_quietly(rig):
 
 
 @pytest.mark.parametrize(
-    ("args", "side", "status", "said"),
+    ("args", "status", "said"),
     [
-        (("--timeout", "0.1", "sleep", "99"), "workstation", 124, "its 0.1 s were up"),
-        (("--timeout", "-1", "true"), "workstation", 2, "must be above 0"),
-        (("no-such-program",), "workstation", 127, "command not found"),
-        (("true",), "host", 1, "--allow run"),
+        (("--timeout", "0.1", "sleep", "99"), 124, "its 0.1 s were up"),
+        (("--timeout", "-1", "true"), 2, "must be above 0"),
+        (("no-such-program",), 127, "command not found"),
+        (("-C", "~/absent", "true"), 126, "host-home/absent"),
     ],
 )
-def test_failures_get_one_line(rig, args, side, status, said):
-    done = rig.mowse("run", *args, side=side, check=False)
+def test_failures_get_one_line(rig, args, status, said):
+    done = rig.mowse("run", *args, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (status, 1)
     assert said in done.stderr
+
+
+def test_a_timeout_ends_even_a_command_that_ignores_it(rig):
+    script = "trap '' TERM; exec sleep 999"
+    done = rig.mowse("run", "--timeout", "0.75", "--", "sh", "-c", script, check=False)
+    assert done.returncode == 124
+    assert "sh was stopped: its 0.75 s were up" in done.stderr
+
+
+def test_a_host_must_be_allowed_to_run(mowse_rig):
+    mowse_rig.link()
+    done = mowse_rig.mowse("run", "true", side="host", check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "--allow run" in done.stderr
+
+
+def test_megabytes_each_way_at_once(rig):
+    data = 100_000 * b"twenty bytes of it.\n"
+    done = rig.mowse("run", "--", "tee", "/dev/stderr", input=data, text=False)
+    assert done.stdout == done.stderr == data

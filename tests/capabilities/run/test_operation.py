@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import json
 import os
 import random
@@ -22,6 +23,7 @@ from mowse import (
 from mowse_run import caller, capability, child
 from mowse_run.protocol import FrameKind
 from mowse_runtime.testing import LineSpec
+from tests.plugins.native.host import BOTH_HOSTS, EVERY_LINK, NativePair
 from tests.support import ROOT
 
 real_time = pytest.mark.real_time
@@ -30,10 +32,15 @@ SAMPLE = json.loads((ROOT / "tests/fixtures/run/v1.json").read_text())
 
 
 @pytest.fixture
-def linked(mowse_pair):
-    return lambda **options: mowse_pair(
-        plugins={"run": mowse_run}, spec=LineSpec(baud=0), **options
-    )
+def host():
+    """Unless a test is marked to run against both."""
+    return "python"
+
+
+@pytest.fixture
+def linked(mowse_pair, tmp_path, host):
+    pair = functools.partial(NativePair, tmp_path) if host == "native" else mowse_pair
+    return functools.partial(pair, plugins={"run": mowse_run}, spec=LineSpec(baud=0))
 
 
 class Job:
@@ -80,7 +87,7 @@ async def gone(pid):
 
 
 @real_time
-@PROFILES
+@EVERY_LINK
 async def test_several_commands_keep_their_bytes_apart(linked, profile):
     inputs = [random.Random(n).randbytes(30_000) for n in range(3)]
     async with linked(profile=profile) as pair:
@@ -99,6 +106,7 @@ async def test_several_commands_keep_their_bytes_apart(linked, profile):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_signals_stop_continue_and_kill(linked):
     async with linked() as pair:
         script = "trap 'exit 9' CONT; echo up; while :; do sleep 0.05; done"
@@ -167,6 +175,7 @@ async def test_little_output_is_queued_for_a_slow_line(mowse_pair):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_late_output_is_awaited_but_not_past_the_timeout(linked):
     async with linked() as pair:
         late = Job(pair.workstation, "sh", "-c", "(sleep 0.2; echo late) &")
@@ -177,6 +186,7 @@ async def test_late_output_is_awaited_but_not_past_the_timeout(linked):
 
 @real_time
 @pytest.mark.parametrize("how", ["the caller leaves", "the link is detached"])
+@BOTH_HOSTS
 async def test_the_command_does_not_outlive_its_caller(linked, how):
     async with linked() as pair:
         job = Job(pair.workstation, "sh", "-c", "echo $$; exec sleep 999")
@@ -193,9 +203,10 @@ async def test_the_command_does_not_outlive_its_caller(linked, how):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_a_command_that_cannot_start_says_why(linked):
     async with linked() as pair:
-        (pair.host.root / "data").write_text("x")
+        (pair.folder / "host/data").write_text("x")
         for argv, args, status, said in [
             ("ls -l", {}, 127, "use sh -c"),
             ("./data", {}, 126, "Permission denied"),
@@ -260,6 +271,7 @@ async def ask(node, request, header=SAMPLE["header"], data=b""):
 
 
 @real_time
+@BOTH_HOSTS
 async def test_version_1_is_still_spoken(linked):
     async with linked() as pair:
         answer = await ask(pair.workstation, SAMPLE["request"], data=SAMPLE["input"].encode())

@@ -6,13 +6,14 @@ import pytest
 
 from mowse_runtime.testing import LineSpec, Rig
 from tests.plugins.bootstrap.boards import Board, program
+from tests.plugins.native.host import LINKS
 from tests.support import Screen
 
 
-@pytest.fixture(scope="module")
-def rig():
+@pytest.fixture(scope="module", params=LINKS)
+def rig(request):
     with Rig() as rig:
-        rig.link()
+        LINKS[request.param](rig)
         yield rig
 
 

@@ -1,40 +1,30 @@
-"""The native host as a program, built once with this machine's compiler.
-
-SANITIZE=1 builds it under ASan and UBSan. NATIVE_HOST names one to use as it is.
-"""
+"""The native host as a program. NATIVE_HOST names one to test in place of our own build."""
 
 import asyncio
-import atexit
-import functools
 import json
 import os
 import shlex
-import shutil
 import subprocess
-import tempfile
 import uuid
 from pathlib import Path
 
 import pytest
 
-import mowse_native
 from mowse import System
 from mowse_runtime import FdPipe
 from mowse_runtime.testing import LineSpec, Pair, Rig
+from tests.plugins.native.building import UNCAPPED, built
 
-SOURCE = Path(mowse_native.__file__).parent / "host"
+# For a suite that both hosts must pass, with a `host` argument or fixture.
+BOTH_HOSTS = pytest.mark.parametrize("host", ["python", "native"])
+EVERY_LINK = pytest.mark.parametrize(
+    ("host", "profile"), [("python", "classic"), ("python", "extended"), ("native", "extended")]
+)
 
 
-@functools.cache
 def program():
-    if given := os.environ.get("NATIVE_HOST"):
-        return Path(given).absolute()
-    if not (shutil.which(os.environ.get("CC", "cc")) and os.uname().sysname == "Linux"):
-        pytest.skip("the native host needs Linux and a C compiler")
-    folder = Path(tempfile.mkdtemp(prefix="mowse-native-"))
-    atexit.register(shutil.rmtree, folder)
-    subprocess.run(["make", "-s", "-C", SOURCE, f"O={folder}", "CFLAGS=-O1"], check=True)
-    return folder / "mowse-host"
+    given = os.environ.get("NATIVE_HOST")
+    return Path(given).absolute() if given else built("mowse-host")
 
 
 def install(rig):
@@ -42,8 +32,7 @@ def install(rig):
     command, reports = rig.folder / "native/mowse", rig.folder / "native/report"
     command.parent.mkdir()
     command.write_text(
-        "#!/bin/sh\n"
-        'ulimit -d "$(ulimit -Hd)"\n'  # ASan reserves far more than the tests' cap
+        f"#!/bin/sh\n{UNCAPPED}\n"
         f"export ASAN_OPTIONS=log_path={reports} UBSAN_OPTIONS=log_path={reports}\n"
         f'PATH={command.parent}:$PATH exec {shlex.quote(str(program()))} "$@"\n'
     )
@@ -100,12 +89,18 @@ class NativePair(Pair):
             stderr=subprocess.PIPE,
         )
 
-    async def host_pid(self):
+    async def host_status(self):
         status = await self.typed("status", "--json")
-        return json.loads((await status.communicate())[0])["pid"]
+        return json.loads((await status.communicate())[0])
+
+    async def host_pid(self):
+        return (await self.host_status())["pid"]
 
     async def __aexit__(self, *_):
         with self.rig:
             self.process.terminate()
             await asyncio.to_thread(self.process.wait, 30)
             await super().__aexit__()
+
+
+LINKS = {"python": Rig.link, "native": link}

@@ -1,5 +1,6 @@
 """The native host typed at a console: its shell, its commands, and giving the console back."""
 
+import asyncio
 import json
 import os
 import re
@@ -11,9 +12,12 @@ from pathlib import Path
 
 import pytest
 
+from mowse import Window
+from mowse.channels.terminal import Foreground
+from mowse.link import FOREGROUND
 from mowse_runtime.testing import LineSpec, wait_for
-from tests.capabilities.bft.kit import held, noise, put
-from tests.plugins.native.host import install
+from tests.capabilities.bft.kit import held, noise, put, until
+from tests.plugins.native.host import NativePair, install
 from tests.support import Screen
 
 OUTER, INNER = "console$", "inner$"
@@ -99,6 +103,21 @@ def test_a_long_paste_arrives_whole_while_the_reader_is_late(mowse_rig):
         console.screen.type(text[at : at + 1000])
     got = mowse_rig.root("host") / "got"
     console.screen.wait(lambda _: got.exists() and got.read_text() == text)
+
+
+@pytest.mark.real_time
+async def test_keys_in_the_longest_payloads_arrive_whole(tmp_path):
+    """Our workstation sends shorter ones, but the link's terms allow these."""
+    keys = noise(2 * 32767)
+    command = f"stty raw -echo; touch ready; head -c {len(keys)} >part; mv part got; exec sleep 100"
+    async with NativePair(tmp_path, options=("--command", command)) as pair:
+        kernel = pair.workstation.kernel
+        kernel.terminal.send_control(Window(24, 80).encode())
+        await until((pair.host_root / "ready").exists)
+        for half in (keys[:32767], keys[32767:]):
+            kernel.link.send(FOREGROUND, bytes([Foreground.TEXT]) + half)
+        await asyncio.wait_for(until((pair.host_root / "got").exists), 60)
+    assert (pair.host_root / "got").read_bytes() == keys
 
 
 def test_an_interrupt_finds_little_queued(mowse_rig):

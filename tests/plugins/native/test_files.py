@@ -8,6 +8,7 @@ import signal
 import pytest
 
 import mowse_bft
+from benchmarks.rows import library_text
 from mowse import MowseError
 from mowse_runtime.files.names import part_name
 from mowse_runtime.testing import LineSpec
@@ -22,6 +23,7 @@ from tests.capabilities.bft.kit import (
     put,
     until,
 )
+from tests.capabilities.bft.test_patches import program
 from tests.plugins.files.special import arguments, check_special, once_moving
 from tests.plugins.files.table import FLAGS, WAYS, check_random, check_table
 from tests.plugins.native.host import NativePair, children_of
@@ -89,6 +91,29 @@ async def test_only_the_change_is_sent(joined, tmp_path, way, in_place):
         await on_the_workstation(pair)(arguments(way, source, target, in_place=in_place))
         assert await on_the_line(pair) < 60_000
     assert target.read_bytes() == new
+
+
+async def test_a_rebuilt_program_goes_as_a_patch(joined):
+    """Every block of it has changed, so a delta would save nothing."""
+    async with joined() as pair:
+        for version in (program(0), program(16)):
+            before = await on_the_line(pair)
+            await cp(pair.workstation, str(put(pair.workstation.root / "app", version)), ":")
+        assert await on_the_line(pair) - before < len(version) / 20
+    assert (pair.host_root / "app").read_bytes() == version
+
+
+@WAYS
+async def test_text_crosses_a_noisy_line_compressed_and_mended(joined, tmp_path, way):
+    source, target = put(tmp_path / "a", text := library_text(400_000)), tmp_path / "b"
+    async with joined(spec=LineSpec(baud=2_000_000, ber=3e-4)) as pair:
+        await on_the_workstation(pair)(arguments(way, source, target))
+        assert await on_the_line(pair) < len(text) * 0.6
+        receiver = await (
+            pair.host_status() if way == "push" else pair.workstation.invoke("status")
+        )
+        assert receiver["meters"]["bytes_corrected"] > 50
+    assert target.read_bytes() == text
 
 
 @WAYS

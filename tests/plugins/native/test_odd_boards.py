@@ -61,7 +61,7 @@ async def test_a_read_only_home_and_a_tiny_disk(tmp_path):
 
 
 @pytest.mark.real_time
-async def test_a_forward_finds_a_name_in_the_hosts_file(tmp_path):
+async def test_a_forward_knows_only_the_names_in_the_hosts_file(tmp_path):
     hosts = put(tmp_path / "hosts", b"# 127.0.0.9 db\n127.0.0.1\tother DB")
     before = after(f"mount --bind {hosts} /etc/hosts")
     async with (
@@ -70,3 +70,6 @@ async def test_a_forward_finds_a_name_in_the_hosts_file(tmp_path):
         Forwarding(pair.workstation, "local", f"0:{target.replace('127.0.0.1', 'db')}") as forward,
     ):
         assert await forward.exchange(b"abc") == b"cba"
+        async with Forwarding(pair.workstation, "local", "0:a.invalid:1") as unknown:
+            assert await unknown.is_reset()
+            assert "only the names in /etc/hosts" in (await unknown.items.get())["note"]

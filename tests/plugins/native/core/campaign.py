@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mowse import Detached, System
 from mowse_runtime.testing import LineSpec, run_virtual
-from tests.kernel.link.campaign import bad_line
+from tests.kernel.link.campaign import bad_line, hardware
 from tests.plugins.native.core.hosts import Joined
 from tests.plugins.native.core.library import Kind
 
@@ -29,6 +29,7 @@ async def trial(folder, seed):
         "swallow": rng.choice([b"", b"", b"\x11\x13", b"\0"]),
         "tick": 0.02,
     }
+    base |= hardware(random.Random(f"hardware {seed}"), base["baud"])
 
     def data():
         return b"".join(rng.randbytes(rng.randint(1, 2000)) * rng.choice([1, 3]) for _ in range(4))

@@ -70,7 +70,7 @@ async def test_a_forbidden_byte_is_never_sent(tmp_path):
     assert not set(sent) & set(b"\x01\x1d")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 7], ids=["radio", "plain", "half-duplex"])
 async def test_no_wrong_byte_on_a_bad_line(tmp_path, seed):
     assert await campaign.trial(tmp_path, seed)
 

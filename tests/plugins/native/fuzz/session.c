@@ -30,7 +30,7 @@ static void step(void) {
             mowse_speed_set(m, event.baud % 2, now);
     }
     mowse_transmit(m, now, &out);
-    require(mowse_deadline(m, true) <= MOWSE_NEVER);
+    assert(mowse_deadline(m, true) <= MOWSE_NEVER);
 }
 
 static void send_signal(uint8_t kind, const uint8_t *body, size_t size) {
@@ -77,7 +77,7 @@ static void attach(void) {
     step();
     struct mowse_status status;
     mowse_status(m, &status);
-    require(status.attached);
+    assert(status.attached);
 }
 
 static void act(enum act act, uint8_t number, struct input piece) {
@@ -108,7 +108,7 @@ static void act(enum act act, uint8_t number, struct input piece) {
     step();
 }
 
-int fuzz_session(const uint8_t *data, size_t size) {
+static void fuzz_session(uint8_t *data, size_t size) {
     if (!m) {
         m = mowse_init(calloc(1, mowse_size()), &(struct mowse_options){.max_baud = 3000000});
         mowse_add_capability(m, "run");
@@ -125,5 +125,6 @@ int fuzz_session(const uint8_t *data, size_t size) {
     for (int stream = 0; stream < MOWSE_STREAMS; held[stream++] = false)
         if (held[stream])
             mowse_stream_close(m, stream);
-    return 0;
 }
+
+const struct target targets[] = {{"session", fuzz_session, 0}, {0}};

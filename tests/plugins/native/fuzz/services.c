@@ -1,4 +1,4 @@
-/* A libFuzzer target for every parser of the POSIX side. An input's first byte chooses one. */
+/* Each parser of the POSIX side. None of these opens a file that its input names. */
 #include "posix/options.h"
 #include "posix/text.h"
 #include "services/addresses.h"
@@ -7,12 +7,9 @@
 #include "services/run_request.h"
 #include "services/streams.h"
 #include "services/terminal.h"
+#include "targets.h"
 
-#include <assert.h>
 #include <setjmp.h>
-
-/* Each gets its own copy of the input, with a NUL after it if it takes text. */
-typedef void parser(uint8_t *data, size_t size);
 
 static void within(const void *start, size_t length, const uint8_t *data, size_t size) {
     assert((const uint8_t *)start >= data && (const uint8_t *)start + length <= data + size);
@@ -126,6 +123,7 @@ static void file_records(uint8_t *data, size_t size) {
 
 /* In place of the core, a stream that holds the input and gives a few bytes at a time. */
 static struct fields arriving;
+#pragma GCC diagnostic ignored "-Wunused-parameter"
 size_t mowse_stream_unread(const struct mowse *m, int stream) { return arriving.end - arriving.at; }
 bool mowse_stream_at_end(const struct mowse *m, int stream) { return true; }
 const char *mowse_stream_error(const struct mowse *m, int stream) { return NULL; }
@@ -151,17 +149,16 @@ static void first_record(uint8_t *data, size_t size) {
     free(record.data);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    static parser *const parsers[] = {command_line, run_json,    file_request, small_changes,
-                                      copy_report,  signature,   terminal,     address,
-                                      file_records, first_record};
-    if (!size)
-        return 0;
-    parser *chosen = parsers[*data % COUNT(parsers)];
-    bool takes_text = chosen == command_line || chosen == run_json || chosen == address;
-    uint8_t *copy = calloc(size - 1 + takes_text, 1);
-    memcpy(copy, data + 1, size - 1);
-    chosen(copy, size - 1);
-    free(copy);
-    return 0;
-}
+const struct target targets[] = {
+    {"command_line", command_line, 1},
+    {"run_json", run_json, 1},
+    {"file_request", file_request, 0},
+    {"small_changes", small_changes, 0},
+    {"copy_report", copy_report, 0},
+    {"signature", signature, 0},
+    {"terminal", terminal, 0},
+    {"address", address, 1},
+    {"file_records", file_records, 0},
+    {"first_record", first_record, 0},
+    {0},
+};
