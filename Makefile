@@ -75,11 +75,12 @@ installs: $(VENV)/.dev
 matrix: $(VENV)/.dev
 	$(BIN)/tox
 
-bench: $(VENV)/.dev
+bench: $(VENV)/.dev $(VENV)/.native
 	$(BIN)/python -m benchmarks.transfers $(ARGS)
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.rebuild
 	$(BIN)/python -m benchmarks.boost
+	$(BIN)/python -m benchmarks.native
 
 clean:
 	rm -rf $(VENV) .tox build dist
