@@ -21,14 +21,15 @@ from mowse_runtime import lock_file
 
 from . import compilers
 from .compilers import CannotBuild, Compiler
-from .cpus import Cpu
+from .cpus import OTHER, Cpu
+from .trimming import trimmed
 
 HERE = Path(__file__).absolute().parent
 PARTS = {
     "host": ("host/lib", "host/core", "host/posix", "host/services", "support"),
     "loader": ("loader",),
 }
-RECIPE = ("compilers.py", "cpus.py")  # a change in these makes a different build too
+RECIPE = ("compilers.py", "cpus.py", "trimming.py")  # a change in these makes a new build too
 PREBUILT = "mowse_native_hosts"
 FORMAT = 1
 KEPT = 4  # builds for each processor, since several installations share the cache
@@ -88,6 +89,7 @@ def write(path: Path, build: Build) -> None:
 
 async def obtain(cpu: Cpu, own_compiler: str, tell: Tell) -> Build:
     """`tell` is given each step, if it has to be built. Raises CannotBuild."""
+    cpu = OTHER if own_compiler else cpu
     name, cache = file_name(cpu, own_compiler), cache_folder()
     for folder in (prebuilt_folder(), cache):
         if folder and (found := read(folder / name)):
@@ -144,5 +146,5 @@ async def _make(compiler: Compiler, workshop: Path, tell: Tell) -> Build:
     tell("linking; the first time, its C library takes a minute or two")
     for part in PARTS:
         await run(*compiler.link, *objects[part], "-o", workshop / part)
-    host, loader = ((workshop / part).read_bytes() for part in Build._fields)
+    host, loader = (trimmed((workshop / part).read_bytes()) for part in Build._fields)
     return Build(host + compiler.notice, loader)

@@ -30,6 +30,8 @@ CPUS = {
         Cpu("powerpc", "powerpc-linux-musleabi", "ppc-hard_float"),
     )
 }
+OTHER = Cpu("other", "", "")
+"""Whatever the user's own compiler builds for."""
 ELF = b"\x7fELF"
 HEADER_SIZE = 20  # up to the end of e_machine
 CLASS, ORDER, MACHINE = slice(4, 5), slice(5, 6), slice(18, 20)

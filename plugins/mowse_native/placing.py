@@ -12,7 +12,7 @@ from mowse_runtime import Node
 from . import builds, compilers, cpus
 from .builds import Build
 from .compilers import CannotBuild
-from .cpus import CPUS, Cpu
+from .cpus import CPUS, OTHER, Cpu
 from .packing import Packed, pack
 from .settings import Settings
 
@@ -20,8 +20,6 @@ PROGRAMS = "/proc/self/exe /bin/sh /system/bin/sh"
 SPARE_FOLDERS = ("/var/tmp", "/tmp", "/dev/shm", "/run", "/data/local/tmp")
 SUMS = {"sha256sum": "sha256", "md5sum": "md5"}
 LOADER_GREETING = "mowse loader"
-OTHER = Cpu("other", "", "")
-"""Whatever the user's own compiler builds for, if it is none of ours."""
 
 # What is in the folder will be run, perhaps by root, and anyone may have made one in /tmp.
 # posh has no -O of its own.

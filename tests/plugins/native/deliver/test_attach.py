@@ -47,6 +47,7 @@ def test_it_is_sent_once_and_again_if_damaged_and_older_ones_go(mowse_rig, build
     assert_works(board)
     host = kept(board.home)
     assert host.read_bytes() == build.host
+    assert b".shstrtab" not in build.host + build.loader  # which no kernel reads
     assert sorted(host.parents[2].rglob("*")) == [host.parents[1], host.parent, host]
 
     before = board.line.sent["ab"]

@@ -83,7 +83,7 @@ def test_giving_up_ends_the_compiler(cc):
     cc.with_suffix(".hang").touch()
     asyncio.run(give_up())
     assert subprocess.run(["sh", "-c", f"kill -0 {runs(cc)[0]}"], capture_output=True).returncode
-    assert [path.name for path in builds.cache_folder().iterdir()] == ["mips.lock"]
+    assert [path.name for path in builds.cache_folder().iterdir()] == ["other.lock"]
 
 
 @pytest.mark.parametrize(
