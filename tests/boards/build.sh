@@ -11,6 +11,7 @@ set -eu
 [ $# -eq 2 ] || { sed -n '2,9s/^# \{0,1\}//p' "$0" >&2; exit 2; }
 mkdir -p "$1/debs"
 cache=$(cd "$1" && pwd) image=$2
+[ ! -e "$cache/vmlinuz" ] || [ ! -e "$cache/$image.cpio" ] || exit 0
 
 needs() {  # the packages named and all that they depend on, less package tools
     apt-cache depends --recurse --important "$@" | grep '^[a-z]' | sort -u |
