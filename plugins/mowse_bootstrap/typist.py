@@ -237,7 +237,7 @@ class Typist:
 
         def came(heard: bytes) -> bool:
             ended = wanted + b"\r" in heard or wanted + b"\n" in heard
-            return ended or _cut_by_others(wanted, heard)
+            return ended or _cut_by_others(wanted, heard[: heard.rfind(b"\n") + 1])
 
         def over(heard: bytes) -> bool:
             return came(heard) or console.restarting or bool(_after_first_line(heard).strip())

@@ -1,5 +1,6 @@
 """Typing over a bad line, in virtual time, at a model of a shell that keeps what was entered."""
 
+import asyncio
 import re
 from types import SimpleNamespace
 
@@ -86,6 +87,23 @@ async def test_a_kernel_line_inside_what_is_typed_at_the_prompt_is_shown_alone(c
         console.expect_edited(line)
         await console.type(ERASE + line)
     assert b"".join(shown) == logged
+
+
+async def test_nothing_is_typed_into_the_middle_of_an_answer():
+    """A slow terminal sends a line's end by itself, and an echo could get in front of it."""
+    shell, typed_early = Shell(LineSpec()), []
+    feed, unfinished = shell._borrowed.feed, []
+
+    def slowly(echo):
+        typed_early.extend(unfinished)
+        if echo.startswith(b"\r\nmowse"):
+            unfinished.append(echo := echo.removesuffix(b"\r\n"))
+            asyncio.get_running_loop().call_later(0.1, lambda: (unfinished.clear(), feed(b"\r\n")))
+        feed(echo)
+
+    shell._borrowed.feed = slowly
+    await shell.run(b"true")
+    assert shell.entered and not typed_early
 
 
 async def test_a_line_that_always_damages_the_start_ends_in_a_diagnosis():
