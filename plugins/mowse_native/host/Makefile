@@ -20,7 +20,7 @@ $(O)/%.o: %.c $(HEADERS)
 	$(CC) $(REQUIRED) $(CPPFLAGS) $(CFLAGS) -c -o $@ $<
 
 install: $(O)/mowse-host
-	install -D $< $(DESTDIR)$(PREFIX)/bin/mowse-host
+	install -D $< $(DESTDIR)$(PREFIX)/bin/mowse
 
 clean:
 	rm -rf $(O)

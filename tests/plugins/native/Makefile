@@ -16,7 +16,7 @@ $(O)/host.a: $(SOURCES:%.c=$(O)/%.o)
 $(O)/fuzz-%: $(TESTS)fuzz/%.c $(TESTS)fuzz/entry.c $(TESTS)fuzz/targets.h $(O)/host.a
 	$(CC) $(REQUIRED) $(CFLAGS) $(LDFLAGS) -o $@ $(filter-out %.h,$^)
 
-LOADER := $(wildcard ../loader/*.[ch])
+LOADER := $(wildcard ../loader/*.[ch] ../support/*.c)
 FORMATTED := $(SOURCES) $(HEADERS) $(LOADER) $(wildcard $(TESTS)fuzz/*.[ch])
 TIDIED := $(addprefix tidy/,$(SOURCES) $(filter %.c,$(LOADER)))
 

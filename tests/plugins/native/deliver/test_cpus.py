@@ -1,16 +1,20 @@
 """Telling processors apart, and each one's build at work.
 
 Each first build takes a minute, so only those in MOWSE_CPUS are run: some names, or `all`.
-The name `large` stands for the test with a 4 GiB file. `make cpus` runs them.
+`large` stands for the test with a 4 GiB file, and `make` for the Makefile's. `make cpus` runs them.
 """
 
 import filecmp
 import os
 import random
+import shlex
+import subprocess
 
 import pytest
 
+from mowse_native import builds, compilers
 from mowse_native.cpus import CPUS, identify, of_this_machine
+from tests.plugins.bootstrap.boards import Board
 from tests.plugins.native.deliver.emulation import board_with, old_kernel, qemu_user
 from tests.plugins.native.deliver.toolchains import script
 from tests.support import Screen
@@ -94,6 +98,19 @@ def test_each_attaches_copies_and_runs(mowse_rig, name):
     board, build = board_with(mowse_rig, name, qemu_user(mowse_rig, name))
     assert b"Rich Felker" in build.host and b"Zig contributors" in build.host
     assert_works(board, build, IN_2001)
+
+
+@pytest.mark.timeout(900)
+def test_the_plain_makefile_installs_a_host_built_by_a_cross_compiler(mowse_rig):
+    need_chosen("make")
+    compiler, image = compilers.zig(CPUS["mips"]), mowse_rig.root("image")
+    make = ["make", "-s", "-C", builds.HERE / "host", f"O={mowse_rig.root('objects')}", "install"]
+    make += [f"CC={shlex.join(compiler.link)}", f"DESTDIR={image}"]
+    subprocess.run(make, check=True)
+    command = f'exec {qemu_user(mowse_rig, "mips")} {image}/usr/bin/mowse "$@"'
+    board = Board(mowse_rig, mowse=script(mowse_rig, "installed", command)).connect()
+    assert board.attach() == "installed"
+    assert mowse_rig.mowse("run", "--", "sh", "-c", "echo $((6 * 7))").stdout == "42\n"
 
 
 @pytest.mark.timeout(900)
