@@ -7,6 +7,7 @@ import pytest
 
 from mowse import MowseError, NotAttached, System, UsageError
 from mowse.base.events import Progress
+from mowse_bft.peer import Peer
 from mowse_runtime.files import landing
 from mowse_runtime.testing import LineSpec
 from tests.capabilities.bft.kit import (
@@ -305,10 +306,18 @@ async def test_the_file_is_synced_before_its_rename_and_the_folder_after(mowse_p
         assert steps == [(root / "a").stat().st_ino, "rename", root.stat().st_ino]
 
 
-async def test_many_copies_at_once(mowse_pair):
+async def test_eight_copies_run_at_once_and_more_wait(mowse_pair, monkeypatch):
+    begun, open_stream = [], Peer.open_stream
     async with joined(mowse_pair) as pair:
+        await asyncio.sleep(5)
+        monkeypatch.setattr(Peer, "open_stream", lambda *it: begun.append(it) or open_stream(*it))
         names = [put(pair.workstation.root / f"f{n}", noise(3000, n)).name for n in range(30)]
-        await asyncio.gather(*(cp(pair.workstation, name, ":") for name in names))
+        pair.line.cut()
+        copies = asyncio.gather(*(cp(pair.workstation, name, ":") for name in names))
+        await asyncio.sleep(1)
+        assert len(begun) == 8
+        pair.line.restore()
+        await copies
         assert snapshot(pair.host.root) == snapshot(pair.workstation.root)
 
 

@@ -106,6 +106,17 @@ async def test_a_line_that_only_echoes_never_gets_the_password(tmp_path):
             await board.reached()
 
 
+async def test_a_password_that_comes_after_the_prompt_has_gone_is_not_typed(tmp_path, monkeypatch):
+    monkeypatch.setattr("mowse_console.password.fetch", lambda *_: asyncio.sleep(5, b"hunter2"))
+    async with plain_board(tmp_path, LOGIN) as board:
+        await board.print(b"login: ")
+        assert await board.typed() == b"root\r"
+        await board.print(b"root\r\nPassword: ", b"\r\nLogin timed out\r\nlogin: ", pause=1)
+        assert await board.typed(100) == b""
+        with pytest.raises(MowseError, match="stopped asking"):
+            await board.reached()
+
+
 async def test_no_password_is_needed_until_one_is_asked_for(tmp_path, monkeypatch):
     monkeypatch.delenv("MOWSE_PASSWORD")
     async with plain_board(tmp_path, LOGIN) as board:

@@ -147,3 +147,50 @@ def test_a_loop_of_links_ends(tmp_path, confined):
     (tmp_path / "file").symlink_to("file")
     with pytest.raises(OSError, match="symbolic links"):
         Root(tmp_path.resolve(), confined).open("file")
+
+
+def test_a_folder_that_turns_into_a_link_is_not_entered(tmp_path, monkeypatch):
+    (top := tmp_path.resolve() / "root").joinpath("sub").mkdir(parents=True)
+    (tmp_path / "file").write_bytes(b"outside")
+
+    def stat_then_swap(folder, name):
+        found = os.stat(name, dir_fd=folder, follow_symlinks=False)
+        if name == "sub":
+            (top / "sub").rmdir()
+            (top / "sub").symlink_to(tmp_path)
+        return found
+
+    monkeypatch.setattr("mowse_runtime.files.root.stat_at", stat_then_swap)
+    with pytest.raises(OSError, match=r"Not a directory|symbolic links"):
+        Root(top, confined=True).open("sub/file")
+
+
+@pytest.mark.parametrize(("confined", "mode"), [(True, 0o700), (False, 0o777)])
+def test_the_other_side_cannot_open_up_the_root(tmp_path, confined, mode):
+    tmp_path.chmod(0o700)
+    Disk(Root(tmp_path.resolve(), confined)).apply([Change(Action.STAMP, FilePath("."), 0o777)])
+    assert stat.S_IMODE(tmp_path.stat().st_mode) == mode
+
+
+def test_only_a_temporary_name_can_be_removed(tmp_path):
+    names = ["file", part_name("file")]
+    for name in names:
+        (tmp_path / name).touch()
+    Disk(Root(tmp_path)).apply([Change(Action.REMOVE, FilePath(name)) for name in names])
+    assert os.listdir(tmp_path) == ["file"]
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_other_hard_links_keep_the_old_contents_unless_in_place(tmp_path, in_place):
+    (tmp_path / "source").write_bytes(b"new")
+    (tmp_path / "file").write_bytes(b"old")
+    os.link(tmp_path / "file", tmp_path / "twin")
+    push([tmp_path / "source"], tmp_path / "file", in_place=in_place)
+    assert (tmp_path / "twin").read_bytes() == (b"new" if in_place else b"old")
+
+
+def test_a_tree_may_be_a_hundred_folders_deep(tmp_path):
+    (tmp_path / "top" / ("d/" * 101)).mkdir(parents=True)
+    with pytest.raises(MowseError, match="more than 100 folders deep"):
+        push([tmp_path / "top"], tmp_path / "copy", recursive=True)
+    assert os.listdir(tmp_path / "copy" / ("d/" * 100)) == []

@@ -20,6 +20,7 @@ from mowse_runtime.files import (
     part_name,
     perform_copy,
 )
+from mowse_runtime.files.root import closing_fd
 from mowse_runtime.testing import run_virtual, wait_for
 from tests.plugins.files.scenarios import LARGE
 from tests.plugins.files.table import build, check_random, check_table, survey
@@ -136,6 +137,9 @@ def test_a_block_device_is_flashed_and_dumped_only_in_place(tmp_path, device):
             push([source], target)
     with pytest.raises(MowseError, match="holds only 65,536 bytes"):
         push([top / "too large"], device, in_place=True)
+    held_as_by_a_mount = os.open(device, os.O_RDONLY | os.O_EXCL)
+    with closing_fd(held_as_by_a_mount), pytest.raises(MowseError, match="busy"):
+        push([top / "fits"], device, in_place=True)
     push([top / "fits"], device, in_place=True)
     push([device], top / "dump", in_place=True)
     assert (top / "dump").read_bytes() == LARGE.ljust(65536, b"\xff")
