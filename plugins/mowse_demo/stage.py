@@ -98,7 +98,8 @@ class Stage(Rig):
     def wait_attached(self) -> str:
         """Return the link's profile."""
         if self.native:
-            self._send_host()
+            self._send_host()  # no second wait, since the user may have left by now
+            return str(self._status().get("profile"))
         asking = self.command("status", "--json", "--wait", str(PATIENCE))
         while asking.poll() is None and self.running:
             time.sleep(0.02)
