@@ -155,12 +155,14 @@ class ExtendedCarrier(Carrier):
         self._sender.pacer.peer_busy = now < self._receiver.busy_until
         meters = self._context.meters
         good_before, damaged_before = meters["packets_received"], meters["packets_damaged"]
-        took_turns = self._turns.taking
+        mended_before, took_turns = meters["bytes_corrected"], self._turns.taking
         self._receiver.receive(data, now)
         self.heard = self._receiver.heard
+        self._sender.peer_has_spoken = self.heard > -math.inf
         testing = self._prober.busy or self._sifter.surveying  # cells make no frames, on any line
         if Feature.TURNS in self._features and (took_turns or not testing):
-            self._turns.saw_damage(meters["packets_damaged"] - damaged_before)
+            mended = meters["bytes_corrected"] - mended_before
+            self._turns.saw_damage(meters["packets_damaged"] - damaged_before, mended)
             good = meters["packets_received"] > good_before
             self._turns.heard(len(data), good, self._receiver.ends_in_ack, now)
         if self._turns.taking and not took_turns:  # the damage so far was from collisions

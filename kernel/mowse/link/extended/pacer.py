@@ -37,6 +37,7 @@ WATCH_TIME, WATCH_BYTES = 0.3, 2000  # how long a delay must last: several acks,
 ERRORS_KEPT = 3  # the least of them is believed: lateness may be the receiver's own
 FLIGHT_TIME, FLIGHT_BYTES = 0.3, 512  # what may be unconfirmed beyond two round trips
 FIRST_FLIGHT, MAX_FLIGHT = 2048, 2 << 20
+NEAR_NOMINAL = 1.5  # a higher rate is no trial or error, but shows that the stated speed is wrong
 MAX_WRITES = 8192
 TIMER_ROUNDING = 1e-6
 
@@ -101,6 +102,8 @@ class Pacer:
 
     def begin_turn(self, now: float) -> None:
         """A turn draws only one ack, so it is timed from its start, when the line is empty."""
+        if self._nominal_rate < self.speed.rate < NEAR_NOMINAL * self._nominal_rate:
+            self.speed.begin(self._nominal_rate)  # or its end would be talked over
         if self.delays.base < math.inf:
             self.speed.restart(Sample(self.written, now, now + self.delays.base))
 

@@ -51,6 +51,7 @@ class Sender:
         self.lanes = [OutLane(number, context.peer_terms) for number in range(LANES)]
         self.advised = (0, FIRST_SIZE)
         self.parity = 0
+        self.peer_has_spoken = False  # until its own path test is over, it cannot answer a poll
         self.outlet = Outlet(self.pacer)
         self._current: Frame | None = None
 
@@ -137,7 +138,8 @@ class Sender:
 
     def _poll(self, now: float) -> None:
         self.ledger.timed_out(now)
-        if not self.ledger.confirmed and self.ledger.timeouts % UNHEARD_POLLS == 0:
+        unheard = self.peer_has_spoken and not self.ledger.confirmed
+        if unheard and self.ledger.timeouts % UNHEARD_POLLS == 0:
             self.pacer.throttle.engage(self.pacer.written)
         self._cut()
         self.outlet.needs_mark = True

@@ -60,9 +60,9 @@ class Turns:
             quiet = now + SILENCE + ACK_BYTES / self._pacer.rate + self._deference
             self.free_at = min(quiet, self._input_since + LONGEST_SILENCE)
 
-    def saw_damage(self, frames: int) -> None:
-        """Drop the verdict if turns have not cured this, or a quick one if our bytes go missing."""
-        self._damaged += frames
+    def saw_damage(self, frames: int, mended: int) -> None:
+        """Drop the verdict if turns have not cured this. A quick one yields to any other cause."""
+        self._damaged += frames + (mended if self._quick else 0)
         uncured = self._damaged >= self._tolerance
         if self.convinced and (uncured or (self._quick and self._pacer.throttle.overruns)):
             self.convinced, self._proofs = False, PROOFS
