@@ -78,12 +78,12 @@ class Throttle:
             self._rest(now)
 
     def reconsider(self, written: int) -> None:
-        """Collisions may explain the frames lost so far, but not any missing bytes."""
+        """Collisions may explain the frames lost so far, and any missing bytes."""
         self._change(self._proven, written)
-        if self.burst < math.inf and not self.overruns:
+        self._estimated, self._rest_until = False, -math.inf
+        if self.burst < math.inf:
             self.unchecked = self._sound = True
-            self._next_trial, self._estimated = max(CHECK_BURST, BOLD * self.burst), False
-            self._rest_until = -math.inf
+            self._next_trial = max(CHECK_BURST, BOLD * self.burst)
 
     def release(self, written: int) -> None:
         self._change(math.inf, written)
