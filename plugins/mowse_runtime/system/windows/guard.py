@@ -6,19 +6,20 @@ line of its input is a last word in hex, or "done".
 
 import ctypes
 import msvcrt
+import os
 import signal
 import sys
 from ctypes.wintypes import DWORD, HANDLE
 
 
 def put_back(name: str, usual: int, raw: int, last_word: bytes = b"") -> None:
-    with open(name, "r+b", buffering=0) as device:
-        handle, mode = HANDLE(msvcrt.get_osfhandle(device.fileno())), DWORD()
-        ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode))
-        if mode.value == raw:  # the user's shell has not seen to it
-            if last_word:
-                device.write(last_word)
-            ctypes.windll.kernel32.SetConsoleMode(handle, usual)
+    device = os.open(name, os.O_RDWR | os.O_BINARY)
+    handle, mode = HANDLE(msvcrt.get_osfhandle(device)), DWORD()
+    ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode))
+    if mode.value == raw:  # the user's shell has not seen to it
+        if last_word:
+            os.write(device, last_word)
+        ctypes.windll.kernel32.SetConsoleMode(handle, usual)
 
 
 def main(modes: list[int]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import os
 from collections.abc import Callable
 from ctypes.wintypes import _COORD, SMALL_RECT, WORD
 
@@ -27,9 +28,11 @@ def window_size(fd: int) -> tuple[int, int]:
     """Rows and columns; 24 by 80 if it is no console. Only a console's screen has a size."""
     with contextlib.suppress(OSError):
         if is_terminal(fd):
-            info = ScreenInfo()
-            with open("CONOUT$", "r+b", buffering=0) as screen:
-                call("GetConsoleScreenBufferInfo", handle_of(screen.fileno()), ctypes.byref(info))
+            info, screen = ScreenInfo(), os.open("CONOUT$", os.O_RDWR)
+            try:
+                call("GetConsoleScreenBufferInfo", handle_of(screen), ctypes.byref(info))
+            finally:
+                os.close(screen)
             seen = info.window
             return seen.Bottom - seen.Top + 1, seen.Right - seen.Left + 1
     return 24, 80
