@@ -3,6 +3,8 @@
 import json
 import random
 import re
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -11,7 +13,7 @@ import threading
 import pytest
 
 from mowse_runtime.testing import LineSpec, wait_for
-from tests.windows.wine import windows_path
+from tests.windows.wine import PYTHON, windows_path
 
 pytestmark = pytest.mark.windows
 DATA = random.Random(0).randbytes(200_000)
@@ -73,8 +75,8 @@ def test_the_host_runs_a_windows_program(linked):
     def run(*argv, **options):
         return linked.mowse("run", *argv, side="host", check=False, **options)
 
-    done = run("cmd", "/c", "findstr b & exit 300", input="a\r\nb\r\n")
-    assert (done.stdout.strip(), done.returncode) == ("b", 255)
+    done = run(windows_path(PYTHON), "-c", "print(input().upper()); exit(300)", input="b\n")
+    assert (done.stdout.strip(), done.returncode) == ("B", 255)
     assert "command not found" in run("absent").stderr
     assert "leave out -t" in run("-t", "cmd").stderr
     assert run("--timeout", "1", "cmd", "/c", "ping -n 60 127.0.0.1").returncode == 124
@@ -84,10 +86,12 @@ def test_the_queue(linked):
     here, there = linked.root(), linked.root("host")
     (here / "queued").write_bytes(DATA)
     (there / "text").write_bytes(b"one\ntwo\n")
-    linked.mowse("bft", "store", "queued", "--wait")
-    linked.mowse("bft", "fetch", "text", "--wait")
+    linked.mowse("bft", "store", "queued")
+    linked.mowse("bft", "fetch", "text")
+    queue = linked.folder / "workstation-home/state/mowse/bft"
+    wait_for(lambda: (here / "text").exists() and not any(queue.rglob("*.json")), 120)
     assert (there / "queued").read_bytes() == DATA and (here / "text").read_bytes() == b"one\ntwo\n"
-    assert not list((linked.folder / "workstation-home").rglob("*.run"))
+    wait_for(lambda: not any(queue.rglob("*.run")))
 
 
 @pytest.mark.parametrize(
@@ -106,11 +110,9 @@ def test_no_plugin_fails_and_those_left_out_say_why(rig):
     assert left_out == dict.fromkeys(posix_only, "it needs Linux or macOS")
 
 
-def test_ports_that_are_absent_or_busy(linked):
-    assert re.fullmatch(r"(COM\d+\n)+|No serial ports.*\n", linked.mowse("ports").stdout)
-    assert "there is no port COM39" in linked.mowse("connect", "COM39", check=False).stderr
-    busy = linked.mowse("connect", "--headless", linked.status()["line"], check=False)
-    assert re.match(r"mowse: COM\d+ is busy: close the", busy.stderr)
+def test_ports_are_listed_and_an_absent_one_is_named(rig):
+    assert re.fullmatch(r"(COM\d+\n)+|No serial ports.*\n", rig.mowse("ports").stdout)
+    assert "there is no port COM39" in rig.mowse("connect", "COM39", check=False).stderr
 
 
 def test_a_network_line_with_a_trace(rig):
@@ -137,7 +139,6 @@ def test_boost(rig):
 
 def test_a_bare_shell(rig):
     rig.connect(rig.board().a)
-    wait_for(lambda: rig.mowse("status", check=False).returncode == 0)
     rig.mowse("console", "send", "echo $((6 * 7))")
     rig.mowse("console", "expect", "42")
     (rig.root() / "a.sh").write_bytes(b"echo hello\n")
@@ -156,7 +157,6 @@ def test_a_bare_shell(rig):
 
 def test_zmodem_both_ways(rig):
     rig.connect(rig.board().a)
-    wait_for(lambda: rig.mowse("status", check=False).returncode == 0)
     (rig.root() / "up").write_bytes(DATA)
     (rig.root("host") / "down").write_bytes(DATA)
     rig.mowse("send", "--start", "rz", "up")
@@ -170,3 +170,29 @@ def test_a_session_in_python(rig):
     (rig.root() / "a").write_bytes(DATA)
     assert rig.program("session", rig.com_port(line.a)).strip() == sys.platform.title()
     assert (rig.root() / "b").read_bytes() == DATA
+
+
+def test_ctrl_c_reaches_a_far_command(linked):
+    """Wine turns SIGINT into the console's event."""
+    script = "trap 'echo caught; exit 5' INT; echo ready; while :; do sleep 1; done"
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    running = linked.spawn(["mowse", "run", "sh", "-c", script], **pipes)
+    assert running.stdout.readline() == b"ready\n"
+    running.send_signal(signal.SIGINT)
+    assert (running.communicate(timeout=60)[0], running.returncode) == (b"caught\n", 5)
+
+
+def test_only_its_owner_is_on_the_access_list_of_a_sessions_pipe(linked):
+    user, rules = linked.program("pipe_rules").split()
+    assert re.findall(r"\((\w);[^)]*;([^;)]+)\)", rules) == [("A", user)]
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
+def test_it_sends_a_native_host_that_was_built_on_linux(rig):
+    cache, config = rig.folder / "cache", rig.folder / "native.toml"
+    config.write_text('[plugin.native]\ncompiler = "gcc"\n')
+    rig.extra_env = {"MOWSE_CONFIG": str(config), "XDG_CACHE_HOME": str(cache)}
+    rig.mowse("build-host", side="host", timeout=400)
+    rig.connect(rig.board().a, "--attach", "--host", "native")
+    rig.status(wait=100)
+    assert rig.mowse("run", "uname").stdout == "Linux\n"

@@ -1,5 +1,6 @@
 """A rig whose workstation is Windows CPython under Wine. build.sh makes what it runs."""
 
+import contextlib
 import itertools
 import os
 import shlex
@@ -7,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mowse_runtime.testing import LineSpec, Rig
+from mowse_runtime.testing import LineSpec, Rig, wait_for
 from tests.plugins.bootstrap.boards import GETTY
 from tests.support import ROOT
 
@@ -22,9 +23,20 @@ def windows_path(path):
     return "Z:" + str(path).replace("/", "\\")
 
 
-def wineserver(*args):
-    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-    subprocess.run(["wineserver", *args], env=os.environ | WINE, timeout=60, check=False, **quiet)
+@contextlib.contextmanager
+def running_wine():
+    """One server for a whole run, since starting it forgets the COM ports."""
+    assert (BUILT / "prefix/ready").exists(), "run `make windows`, which builds the Wine prefix"
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    options = {"env": os.environ | WINE, **quiet}
+    subprocess.run(["wineserver", "--kill"], check=False, **options)  # one that a killed run left
+    subprocess.run(["wineserver", "--wait"], check=False, **options)
+    with subprocess.Popen(["wineserver", "--foreground", "-p600"], **options) as server:
+        try:
+            subprocess.run(["wine", "cmd", "/c", "exit"], check=True, **options)
+            yield server
+        finally:
+            subprocess.run(["wineserver", "--kill"], check=False, **options)
 
 
 class WindowsRig(Rig):
@@ -65,7 +77,15 @@ class WindowsRig(Rig):
         return name
 
     def connect(self, line, *options):
-        return super().connect(self.com_port(line) if isinstance(line, Path) else line, *options)
+        """It returns once the session is listed, which on a busy machine takes Wine a while."""
+
+        def entries():
+            return {it.read_bytes() for it in self.folder.glob("*-home/**/session-*.sock")}
+
+        before = entries()
+        node = super().connect(self.com_port(line) if isinstance(line, Path) else line, *options)
+        wait_for(lambda: entries() - before or node.poll() is not None, 180)
+        return node
 
     def board(self, spec=None):
         """A line with a bare shell, and a Python but no mowse, at its far end."""
