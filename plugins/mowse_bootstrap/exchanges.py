@@ -212,7 +212,8 @@ class Exchanges:
                     limit, failures = console.now() + PATIENCE, 0
             if not replies:
                 console.late()
-                lose(list(flight))
+                # The board may only be busy. The reply to this one's repeat settles the others.
+                lose(list(flight)[-1:])
             if not any(replies):
                 failures += 1
                 self._give_up(failures, limit)
