@@ -27,7 +27,7 @@ def default_path() -> Path:
         return Path(base, "mowse", "config.toml")
     import platformdirs
 
-    return platformdirs.user_config_path("mowse") / "config.toml"
+    return platformdirs.user_config_path("mowse", appauthor=False) / "config.toml"
 
 
 class Config:

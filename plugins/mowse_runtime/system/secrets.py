@@ -19,9 +19,8 @@ def take_secret(name: str) -> str | None:
 
 def _wipe(name: str) -> None:
     """`ps e` shows the memory in which the environment came, even after a variable is removed."""
-    with contextlib.suppress(
-        ImportError, OSError, AttributeError, TypeError
-    ):  # the last on Windows
+    lacking = (ImportError, OSError, AttributeError, TypeError)  # the last on Windows
+    with contextlib.suppress(*lacking):
         import ctypes
 
         getenv = ctypes.CDLL(None).getenv
