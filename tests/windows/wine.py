@@ -31,12 +31,12 @@ def running_wine():
     options = {"env": os.environ | WINE, **quiet}
     subprocess.run(["wineserver", "--kill"], check=False, **options)  # one that a killed run left
     subprocess.run(["wineserver", "--wait"], check=False, **options)
-    with subprocess.Popen(["wineserver", "--foreground", "-p600"], **options) as server:
-        try:
-            subprocess.run(["wine", "cmd", "/c", "exit"], check=True, **options)
-            yield server
-        finally:
-            subprocess.run(["wineserver", "--kill"], check=False, **options)
+    subprocess.run(["wineserver", "--persistent=600"], check=True, **options)
+    try:
+        subprocess.run(["wine", "cmd", "/c", "exit"], check=True, **options)
+        yield
+    finally:
+        subprocess.run(["wineserver", "--kill"], check=False, **options)
 
 
 class WindowsRig(Rig):
