@@ -136,6 +136,8 @@ class Multiplexer:
         flow = slot.flow
         if flow.credit_due and not (flow.error or held):
             self._grant(key, flow)
+        if not (slot.opening or flow.has_work):
+            return False
         room = self._room(slot.lane) - CHUNK_OVERHEAD - (CHECK if self.checked else 0)
         if room <= 0:
             return False
@@ -154,10 +156,8 @@ class Multiplexer:
         elif flow.eof_wanted and not flow.eof_sent:
             flow.eof_sent = True
             self._chunk(key, ChunkType.EOF)
-        elif flow.closed:
-            flow.fail(StreamClosed("the stream was closed"))
         else:
-            return False
+            flow.fail(StreamClosed("the stream was closed"))
         return True
 
     def _grant(self, key: int, flow: Flow) -> None:

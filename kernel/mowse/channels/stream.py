@@ -31,6 +31,12 @@ class Flow:
         """A quarter of the window is worth a chunk, and leaves time for it to arrive."""
         return self.consumed >= self.window // 4
 
+    @property
+    def has_work(self) -> bool:
+        """There is data to send, or an ending to tell of."""
+        eof_due = self.eof_wanted and not self.eof_sent
+        return bool(self.error or self.outgoing or eof_due or self.closed)
+
     def fail(self, error: MowseError) -> None:
         self.error = self.error or error
         self.outgoing.clear()
