@@ -1,5 +1,6 @@
 """Every test, and every process that it starts, runs under a cap on memory as well as time."""
 
+import gc
 import os
 import resource
 import signal
@@ -32,6 +33,10 @@ def pytest_configure(config):
     sys.dont_write_bytecode = False
     if "not boards" in config.option.markexpr and not os.environ.get("MOWSE_CPUS"):
         hide_ziglang()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk thousands of tests and all that they import
 
 
 def hide_ziglang():

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 import termios
 import time
 from pathlib import Path
@@ -10,9 +11,12 @@ import pexpect
 import pyte
 import pytest
 
+from mowse_runtime.testing import wait_for
+
 ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = ROOT / "tests" / "fixtures" / "classic"
 NO_ZIGLANG = ROOT / "tests" / "fixtures" / "no_ziglang"
+LAST_WORDS = 10  # seconds for a program to end after a signal
 
 
 def recorded(name, keep=lambda row: True):
@@ -35,7 +39,7 @@ class Screen:
             "env", list(map(str, argv)), env=rig.env(side), cwd=rig.root(side), dimensions=size
         )
         self.child.delaybeforesend = None
-        rig.cleanup.callback(self.child.close, force=True)
+        rig.cleanup.callback(self.hang_up)
         self.screen = Display(size[1], size[0], history=1000)
         self._stream = pyte.ByteStream(self.screen)
         self.raw = b""
@@ -58,6 +62,20 @@ class Screen:
     def resize(self, rows, columns):
         self.screen.resize(rows, columns)
         self.child.setwinsize(rows, columns)
+
+    def hang_up(self):
+        """pexpect alone would allow each signal a tenth of a second, however busy the machine."""
+        for number in (signal.SIGHUP, signal.SIGKILL):
+            self.child.kill(number)
+            with contextlib.suppress(TimeoutError):
+                wait_for(self._has_ended, LAST_WORDS)
+        self.child.ptyproc.delayafterclose = 0
+        self.child.close()
+
+    def _has_ended(self):
+        if self.child.isalive():
+            self.pump()  # or it might wait for its output to be read
+        return not self.child.isalive()
 
     def pump(self):
         with contextlib.suppress(pexpect.TIMEOUT, pexpect.EOF):

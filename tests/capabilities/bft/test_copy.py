@@ -1,5 +1,6 @@
 import asyncio
 import errno
+import fcntl
 import os
 import random
 
@@ -223,20 +224,20 @@ async def test_cancelling_leaves_nothing(mowse_pair, way):
 async def test_a_repeated_copy_resumes_only_from_a_matching_part(mowse_pair, way, changed):
     async with joined(mowse_pair) as pair:
         route = Route(pair, way)
-        source = put(route.source / "a", noise(400_000))
+        source = put(route.source / "a", noise(100_000))
         copy = asyncio.ensure_future(route.cp("a", "."))
-        await until(lambda: held(route.target) > 300_000)
+        await until(lambda: held(route.target) > 60_000)
         await pair.kill(System.HOST)
         pair.start(System.HOST)
         with pytest.raises(NotAttached):
             await copy
         await pair.attached()
         if changed:
-            source.write_bytes(b"!" + noise(400_000)[1:])
+            source.write_bytes(b"!" + noise(100_000)[1:])
         before = on_wire(pair)
         await route.cp("a", ".")
         assert snapshot(route.target) == snapshot(route.source)
-        assert (on_wire(pair) - before > 300_000) == changed
+        assert (on_wire(pair) - before > 60_000) == changed
 
 
 @WAYS
@@ -299,7 +300,8 @@ async def test_the_file_is_synced_before_its_rename_and_the_folder_after(mowse_p
         put(pair.workstation.root / "a", noise(100))
         put(pair.host.root / "a", b"old")
         await asyncio.sleep(1)
-        monkeypatch.setattr(landing, "sync_file", lambda fd: steps.append(os.fstat(fd).st_ino))
+        monkeypatch.delattr(fcntl, "F_FULLFSYNC", raising=False)
+        monkeypatch.setattr(os, "fsync", lambda fd: steps.append(os.fstat(fd).st_ino))
         monkeypatch.setattr(os, "rename", lambda *a, **k: (steps.append("rename"), rename(*a, **k)))
         await cp(pair.workstation, "a", ":")
         root = pair.host.root

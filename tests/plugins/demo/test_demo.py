@@ -12,7 +12,7 @@ import pytest
 from mowse import MowseError
 from mowse_demo.stage import Copy, Stage
 from mowse_runtime.testing import wait_for
-from tests.plugins.native.deliver.toolchains import need_system_compiler, script, without_the_extra
+from tests.plugins.native.deliver.toolchains import SHARED, built, script, without_the_extra
 from tests.support import Screen
 
 MOWSE = Path(sys.executable).with_name("mowse")
@@ -66,7 +66,8 @@ def test_on_a_terminal_it_is_a_shell_with_a_file_behind_it(mowse_rig, scratch, l
 def test_where_it_can_be_built_the_native_host_is_sent_to_a_shell_with_no_python(
     mowse_rig, scratch
 ):
-    need_system_compiler()
+    built()
+    mowse_rig.extra_env |= SHARED
     screen = Screen(mowse_rig, [MOWSE, "demo"])
     screen.wait("host$", 200)
     screen.type('command -v python3 || mowse status | grep "^session"\r')
