@@ -98,3 +98,13 @@ def test_a_handshake_mistimed_by_its_repeats_does_not_slow_the_link(delay):
     sim.host.send(BULK, noise(400_000))
     sim.run(seconds=10 * delay)
     assert sim.speed(sim.workstation, 5) >= 90
+
+
+def test_a_throttle_that_cannot_be_timed_is_given_up():
+    sim = Sim(LineSpec(baud=9600)).attach()
+    sim.grain = 0.2
+    sim.host.link._carrier._sender.pacer.throttle.engage(0, estimate=5)
+    sim.host.send(BULK, noise(50_000))
+    sim.run(seconds=10)
+    assert sim.host.link.gauges()["burst_limit"] == 0
+    assert len(sim.workstation.got[BULK]) > 3000

@@ -48,6 +48,6 @@ class Outlet:
             out, rest = out[: int(throttle.burst)], out[int(throttle.burst) :]
             if rest:
                 self._waiting.append(rest)
-            throttle.wrote(len(out), now)
+            throttle.wrote(len(out), bool(rest), self.position, now)
         pacer.wrote(len(out), now)
         return out

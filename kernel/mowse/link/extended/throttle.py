@@ -24,6 +24,7 @@ SMALL_BURST = 16  # a round of shorter ones half fits a buffer, and so says litt
 WORTH_TRYING = 1.1  # times the burst that works
 CAUTIOUS, BOLD = 2, 4  # a trial's growth after a rest, and after a success
 REST = 1.7  # seconds between a trial that failed and the next
+TOO_LATE, LATE_BURSTS = 0.1, 3  # seconds, so often in a row: not even pings would keep up
 BACK_OFF = 0.5  # the most that one verdict shortens a burst by
 
 
@@ -41,6 +42,7 @@ class Throttle:
         self.overruns = False  # bytes have been seen to go missing
         self.noisy = False  # most frames fail even at a burst that works
         self._strikes = 0.0
+        self._kept_back, self._late_bursts = False, 0
         self._starved = False  # which engaged it, though the bytes may only have been queued
         self._sound = False  # the latest round was
         self.ignore_before(0)
@@ -56,9 +58,15 @@ class Throttle:
         """Where an overrun is likely, little more than a round is risked at a time."""
         return self.round + SHORTEST_ROUND if self._strikes or self._proven < math.inf else math.inf
 
-    def wrote(self, count: int, now: float) -> None:
+    def wrote(self, count: int, kept_back: bool, written: int, now: float) -> None:
         """Only whole bytes can go, so the pause is cut by as much as the burst was."""
+        if self._kept_back:
+            self._late_bursts = self._late_bursts + 1 if now > self.free_at + TOO_LATE else 0
+        self._kept_back = kept_back
         self.free_at = now + count / self.line_rate + PAUSE * int(self.burst) / self.burst
+        if self._late_bursts >= LATE_BURSTS:
+            self._kept_back, self._late_bursts = False, 0
+            self.release(written)
 
     def engage(self, written: int, estimate: float = math.inf) -> None:
         """With no `estimate` of the burst that fits, it is only a suspicion, to be checked."""

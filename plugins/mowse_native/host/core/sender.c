@@ -130,8 +130,9 @@ size_t sender_flush(struct sender *sender, mowse_time now) {
     if (now < sender_kept_until(sender))
         return 0;
     int64_t count = lesser(sender->position - pacer->written, throttle_burst(&pacer->throttle));
+    bool kept_back = pacer->written + count < sender->position;
     if (throttled(&pacer->throttle))
-        throttle_wrote(&pacer->throttle, count, now);
+        throttle_wrote(&pacer->throttle, count, kept_back, sender->position, now);
     pacer_wrote(pacer, count, now);
     ledger_wrote(&sender->ledger, pacer->written - count);
     return (size_t)count;

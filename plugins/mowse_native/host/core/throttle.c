@@ -45,9 +45,18 @@ int64_t throttle_flight_margin(const struct throttle *throttle) {
 }
 
 /* Only whole bytes can go, so the pause is cut by as much as the burst was. */
-void throttle_wrote(struct throttle *throttle, int64_t count, mowse_time now) {
+void throttle_wrote(struct throttle *throttle, int64_t count, bool kept_back, int64_t position,
+                    mowse_time now) {
+    if (throttle->kept_back)
+        throttle->late_bursts = now > throttle->free_at + TOO_LATE ? throttle->late_bursts + 1 : 0;
+    throttle->kept_back = kept_back;
     throttle->free_at = now + time_for(count, throttle->line_rate) +
                         BURST_PAUSE * BYTE * throttle_burst(throttle) / throttle->burst;
+    if (throttle->late_bursts >= LATE_BURSTS) {
+        throttle->kept_back = false;
+        throttle->late_bursts = 0;
+        throttle_release(throttle, position);
+    }
 }
 
 void throttle_ignore_before(struct throttle *throttle, int64_t position) {

@@ -5,7 +5,9 @@
 #include "base.h"
 
 #define BURST_PAUSE (5 * MS / 2) /* enough for a receiver's interrupt or poll to come round */
+#define TOO_LATE (100 * MS)      /* for LATE_BURSTS in a row: not even pings would keep up */
 enum {
+    LATE_BURSTS = 3,
     FIRST_BURST = 5,      /* three fit the FIFO of a 16550, should they come together */
     SHORTEST_ROUND = 128, /* bytes judged at a time */
 };
@@ -21,7 +23,8 @@ struct throttle {
     bool overruns;         /* bytes have been seen to go missing */
     bool noisy;            /* most frames fail even at a burst that works */
     bool starved;          /* which engaged it, though the bytes may only have been queued */
-    int strikes;
+    bool kept_back;        /* bytes were left after the latest burst */
+    int strikes, late_bursts;
     int64_t judge_from, sent, received, lost;
 };
 
@@ -31,7 +34,9 @@ int64_t throttle_burst(const struct throttle *throttle);
 int64_t throttle_round(const struct throttle *throttle);
 /* Where an overrun is likely, little more than a round is risked at a time. */
 int64_t throttle_flight_margin(const struct throttle *throttle);
-void throttle_wrote(struct throttle *throttle, int64_t count, mowse_time now);
+/* `position` is the end of all that has been given to it, written or `kept_back`. */
+void throttle_wrote(struct throttle *throttle, int64_t count, bool kept_back, int64_t position,
+                    mowse_time now);
 void throttle_engage(struct throttle *throttle, int64_t written);
 /* Nothing at all is heard of it. */
 void throttle_give_up_trial(struct throttle *throttle, int64_t written, mowse_time now);
