@@ -40,7 +40,7 @@ class Exchanges:
         self._number = 0
         self._tried = self._lost = 0.0  # lately: characters, and pieces
         self._damage_seen = False
-        console.expect(frames.DAMAGED, frames.GOODBYE)
+        console.expect(frames.HELLO, frames.DAMAGED, frames.GOODBYE)
 
     @property
     def piece(self) -> int:

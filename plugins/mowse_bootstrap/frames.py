@@ -15,6 +15,7 @@ TWICE = "twice"
 SUM_LENGTH = 8  # hex digits of a hash that are kept
 SHORT_REPLY = 12  # up to this length the server does not start a tool to check a reply
 QUIT = b"#quit"
+HELLO = b"@0,0,@"
 GOODBYE = b"@mowse-left@"
 DAMAGED = b"@damaged@"
 BUSY = b"mowse has this shell"

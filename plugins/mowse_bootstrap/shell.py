@@ -90,7 +90,8 @@ class BareShell:
 
     async def _greeted(self) -> bool:
         console = self.console
-        await console.until(lambda heard: b"\n" in heard or not console.echoes, console.lag)
+        # On a slow board, typing the server outlasts the grace, so it has to speak first.
+        await console.until(lambda heard: b"@\r\n" in heard or b"@\n" in heard, GREETING_TIME)
         greeting = asyncio.ensure_future(self.do(":"))
         try:
             while not greeting.done():

@@ -32,6 +32,7 @@ _join() {
 _run() { _join $1; eval "$(printf "$_text$2")"; }
 
 _tool= _last= _ends= _request=
+echo @0,0,@
 # Noise can look like an end of file, so only eight in a row are one.
 while [ "$_ends" != xxxxxxxx ]; do
     read -r _line && _ends= || _ends=x$_ends _line=x

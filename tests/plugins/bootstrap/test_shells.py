@@ -3,6 +3,7 @@
 import os
 import random
 import subprocess
+import sys
 import time
 
 import pytest
@@ -18,6 +19,19 @@ ASKS_FOR_CURSOR = r"""PROMPT_COMMAND='printf "\033[6n"; read -rsdR _'"""
 def bash_with(rig, habits, **options):
     (rig.folder / "habits").write_text(habits)
     return Board(rig, [program("bash"), "--rcfile", rig.folder / "habits", "-i"], **options)
+
+
+def test_a_board_that_stalls_as_the_server_starts_is_waited_for(mowse_rig):
+    relay = (
+        "import os, pty, time\n"
+        "def keys(fd):\n"
+        "    time.sleep(1.5 * (b';break' in (typed := os.read(fd, 4096))))\n"
+        "    return typed\n"
+        "pty.spawn(['sh', '-i'], stdin_read=keys)"
+    )
+    board = Board(mowse_rig, [sys.executable, "-c", relay]).connect()
+    assert board.run("sh", "-c", "echo out") == (0, b"out\n", b"")
+    assert "@" not in board.shown()
 
 
 @pytest.mark.parametrize("shell", SHELLS)
