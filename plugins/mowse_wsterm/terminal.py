@@ -50,6 +50,7 @@ SCREEN_BACKLOG = 32 << 10
 HELD_BACKLOG = 1 << 20  # behind the background screen or the end of a page
 BREAK_WAIT = 10.0
 SEQUENCE_WAIT = 1.0
+LINE_WAIT = 0.3  # for the end of the board's line, before saying that the host has gone
 STATUS_PAUSE = 0.2
 
 
@@ -80,6 +81,7 @@ class Wsterm(TerminalReader):
         self._changed, self._timers = asyncio.Event(), Timers(self.refresh)
         self._described: Window | None = None
         self._paused = self._spoiled = self._closing = False
+        self._board_mid_line, self._untold = False, ""
         display = self.display = Display(*size)
         audit = self.audit = Audit(settings, self._say)
         self._port = LinePort(
@@ -244,7 +246,22 @@ class Wsterm(TerminalReader):
         self.refresh()
 
     def _say(self, text: str) -> None:
+        self._say_untold()
         self._reporter.say(text)
+
+    def _say_untold(self) -> None:
+        text, self._untold = self._untold, ""
+        if text:
+            self._timers.cancel("line")
+            self._reporter.say(text)
+
+    def _on_console(self, data: bytes) -> None:
+        self._board_mid_line = not data.endswith(b"\n")
+        if self._untold and (end := data.find(b"\n") + 1):
+            self.emulator.on_console(data[:end])
+            self._say_untold()
+            data = data[end:]
+        self.emulator.on_console(data)
 
     def _toggle_background(self) -> None:
         if not self.interactive:
@@ -271,9 +288,10 @@ class Wsterm(TerminalReader):
     def _on_event(self, event: Event) -> None:
         if isinstance(event, ConsoleText):
             self._port.counts["terminal_bytes_in"] += len(event.data)
-            self.emulator.on_console(event.data)
+            self._on_console(event.data)
             self.refresh()
         elif isinstance(event, Attached):
+            self._board_mid_line = False
             self.emulator.attach(event.native)
             if not self._tell:  # a host that was attached already has sent frames to the screen
                 self.display.resynchronise()
@@ -306,6 +324,7 @@ class Wsterm(TerminalReader):
             self._say(f"if it has rebooted, {self.settings.prefix_name} d gives you its console")
 
     def _detached(self, event: Detached) -> None:
+        lost = event.failed and self.emulator.mode is not Mode.GLASS
         if self.emulator.mode is not Mode.GLASS:
             self.keyboard.drop()  # it was meant for a shell that has gone
             self.emulator.detach()
@@ -318,7 +337,11 @@ class Wsterm(TerminalReader):
         self._timers.cancel("break")
         self._status.healthy = self.node.line_open
         self.keyboard.wake()
-        self._say(event.reason)
+        if lost and self._board_mid_line and self.node.line_open:
+            self._untold = event.reason
+            self._timers.start("line", LINE_WAIT, self._say_untold)
+        else:
+            self._say(event.reason)
 
     # To the node
 

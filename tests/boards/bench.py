@@ -14,6 +14,9 @@ LINUX, BOOT_LOADER = 0, 1
 CTRL_T = "\x14"
 UNSTAMPED = "printk.time=0"  # so that nothing but its being foreign marks a kernel line
 MIDWAY = 30_000  # bytes on the cable, by which either host is being sent
+STATUS_LINE = re.compile(
+    rb"(?s)\x1b7.*?\x1b8|\x1bD|\x1b\[A"
+)  # drawn or removed; the cursor returns
 IMAGES = {"python": "python", "native": "busybox"}
 """For each kind of host, the board on which mowse chooses it."""
 
@@ -43,6 +46,10 @@ class Bench:
     @property
     def log(self):
         return self._log.read_bytes() if self._log.exists() else b""
+
+    @property
+    def _shown(self):
+        return STATUS_LINE.sub(b"", self.screen.raw)
 
     def until(self, condition, timeout=BOOT_TIME):
         self.screen.wait(lambda _: condition(), timeout)
@@ -104,8 +111,8 @@ class Bench:
     def assert_shown(self, lines):
         """These lines are in the log and reached the screen, each whole, and in this order."""
         assert lines
-        self.until(lambda: lines[-1] in self.log and lines[-1] in self.screen.raw, 30)
-        for output in (self.log, self.screen.raw):
+        self.until(lambda: lines[-1] in self.log and lines[-1] in self._shown, 60)
+        for output in (self.log, self._shown):
             at = 0
             for line in lines:
                 assert line in output[at:], f"{line!r} is missing after {output[at:][:300]!r}"

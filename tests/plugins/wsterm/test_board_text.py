@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from mowse import ConsoleText, System
+from mowse import ConsoleText, Detached, System
 from tests.plugins.wsterm.desk import seated
 from tests.plugins.wsterm.test_terminal import MENU, Shell
 
@@ -30,6 +30,21 @@ async def test_a_panic_outlives_what_the_shell_was_drawing(mowse_pair, output):
         await pair.workstation.detach(force=True)
         await asyncio.sleep(2)
         assert seat.screen.text.count("Kernel panic - not syncing\nRIP: 0033") == 1
+
+
+@pytest.mark.parametrize(
+    ("rest", "shown"),
+    [(b"01\r\nDRAM:", "U-Boot 2023.01\n[mowse: "), (b"", "U-Boot 2023.\n[mowse: ")],
+)
+async def test_word_of_a_lost_host_waits_a_moment_for_the_boards_line_to_end(
+    mowse_pair, rest, shown
+):
+    async with seated(mowse_pair) as (pair, seat):
+        pair.workstation.kernel.emit(ConsoleText(b"U-Boot 2023."))
+        pair.workstation.kernel.emit(Detached("the host has gone", failed=True))
+        await asyncio.sleep(0.01)
+        pair.workstation.kernel.emit(ConsoleText(rest))
+        await seat.until(shown, timeout=1)
 
 
 @pytest.mark.parametrize("dead_for", [0, 30])
