@@ -19,8 +19,7 @@ def take_secret(name: str) -> str | None:
 
 def _wipe(name: str) -> None:
     """`ps e` shows the memory in which the environment came, even after a variable is removed."""
-    lacking = (ImportError, OSError, AttributeError, TypeError)  # the last on Windows
-    with contextlib.suppress(*lacking):
+    with contextlib.suppress(ImportError, OSError, AttributeError, TypeError):  # Windows: the last
         import ctypes
 
         getenv = ctypes.CDLL(None).getenv
