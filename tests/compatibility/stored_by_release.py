@@ -13,7 +13,7 @@ import mowse
 import mowse_bft
 from mowse_runtime.testing import LineSpec, Pair, run_virtual
 
-SIZE, HELD = 200_000, 150_000
+SIZE, HELD = 400_000, 150_000  # far apart, since the release writes in large pieces
 
 
 async def main(folder, direction):

@@ -9,7 +9,7 @@ from mowse import Refused
 from mowse_boost.memory import Memory
 from mowse_boost.wire import LONGEST_WINDOW, Change
 from mowse_native.cpus import CPUS, identify
-from mowse_runtime.system import port_locks
+from mowse_runtime.system.posix import port_locks
 
 SEEDS = [
     b'{"version": 1, "lines": {"line": 921600}}',

@@ -15,7 +15,10 @@ SHELLS = [["dash"], ["bash"], ["busybox", "sh"]]
 
 def serve(shell, typed, folder):
     argv = [program(shell[0]), *shell[1:], "-c", shrunk("server")]
-    return subprocess.run(argv, input=typed, capture_output=True, cwd=folder, check=True).stdout
+    heard = subprocess.run(argv, input=typed, capture_output=True, cwd=folder, check=True).stdout
+    greeting, _, rest = heard.partition(b"\n")
+    assert greeting == frames.HELLO
+    return rest
 
 
 def damaged(text):

@@ -106,7 +106,7 @@ async def test_a_rebuilt_program_goes_as_a_patch(joined):
 @WAYS
 async def test_text_crosses_a_noisy_line_compressed_and_mended(joined, tmp_path, way):
     source, target = put(tmp_path / "a", text := library_text(400_000)), tmp_path / "b"
-    async with joined(spec=LineSpec(baud=2_000_000, ber=3e-4)) as pair:
+    async with joined(spec=LineSpec(baud=460_800, ber=3e-4)) as pair:
         await on_the_workstation(pair)(arguments(way, source, target))
         assert await on_the_line(pair) < len(text) * 0.6
         receiver = await (
