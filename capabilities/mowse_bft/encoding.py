@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import errno
 import hashlib
-import os
 from collections.abc import Callable, Sequence
 from enum import IntFlag
 from typing import TypeVar
 
-from mowse import Refused, printable
+from mowse import Refused, common_start, printable
 from mowse_runtime.files import (
     CHUNK_BITS,
     MARK_SIZE,
@@ -174,7 +173,7 @@ def encode_changes(changes: Sequence[Change]) -> bytes:
     body, last, then = bytearray(numbers(len(changes))), b"", 0
     for change in changes:
         path = encode_path(change.path)
-        shared = len(os.path.commonprefix((last, path)))  # noqa: RUF071 (bytes, not components)
+        shared = len(common_start(last, path))
         body += numbers(change.action, _flags(REPLACE=change.replace, TEXT=change.text))
         body += numbers(shared, len(path) - shared) + path[shared:]
         body += encode_stamp(change.mode, None if change.mtime is None else change.mtime - then)

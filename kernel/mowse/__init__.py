@@ -86,7 +86,7 @@ if TYPE_CHECKING:
         Minor as Minor,
         System as System,
     )
-    from .base.text import printable as printable, width as width
+    from .base.text import common_start as common_start, printable as printable, width as width
     from .base.varint import decode_varint as decode_varint, encode_varint as encode_varint
     from .channels.controls import (
         AnyControl as AnyControl,
@@ -139,7 +139,7 @@ else:
             "channels.stream": "Stream",
             "channels.switch": "TerminalSwitch",
             "channels.terminal": "TerminalReader",
-            "base.text": "printable width",
+            "base.text": "common_start printable width",
             "base.varint": "decode_varint encode_varint",
         },
     )

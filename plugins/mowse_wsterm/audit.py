@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable
 from datetime import datetime
 
-from mowse import ConsoleText, Event, MowseError, Notice, TerminalReader
+from mowse import ConsoleText, Event, MowseError, Notice, TerminalReader, common_start
 from mowse_runtime import Node, open_binary
 
 from .conversion import LINES, transcoder
@@ -69,7 +69,7 @@ class Audit:
         text, written = settled + under_way, self._editable
         if written.startswith(text) and not erase:
             return  # wait for what replaces it: `tail -f` starts over when a file shrinks
-        kept = len(os.path.commonprefix([written, text]))  # noqa: RUF071 (by byte, as meant)
+        kept = len(common_start(written, text))
         if kept < len(written) and not self._take_back(len(written) - kept):
             text, kept = b"\n" + text, 0
         self._write(text[kept:])

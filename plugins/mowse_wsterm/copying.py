@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import glob
 import os
 from typing import Any
 
-from mowse import CopyTask, printable
+from mowse import CopyTask, common_start, printable
 from mowse_runtime import Node
 
 from .questions import Questions
@@ -61,4 +62,4 @@ def _complete(begun: str) -> str:
     path = os.path.expanduser(begun)
     found = glob.glob(glob.escape(path) + "*") if "\0" not in path else []
     names = [f"{name}/" if os.path.isdir(name) else name for name in found]
-    return os.path.commonprefix(names)[len(path) :]  # noqa: RUF071 (by character, as meant)
+    return functools.reduce(common_start, names)[len(path) :] if names else ""

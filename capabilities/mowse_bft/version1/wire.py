@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
-from mowse import Refused, printable
+from mowse import Refused, common_start, printable
 from mowse_runtime.files import (
     MAX_DEPTH,
     MAX_PATH,
@@ -115,7 +114,7 @@ def encode_offer(entries: Iterable[Entry]) -> bytes:
     out, last, then = bytearray(), b"", 0
     for entry in entries:
         name, step = encode_name(entry.name), entry.mtime - then
-        shared = len(os.path.commonprefix((last, name)))  # noqa: RUF071 (bytes, not components)
+        shared = len(common_start(last, name))
         out += numbers(entry.mode << 2 | entry.type, shared) + name[shared:] + b"\0"
         out += numbers(zigzag(step))
         if entry.type is EntryType.FILE:

@@ -1,8 +1,11 @@
-"""Text on its way to a screen."""
+"""Measuring text, and making it fit for a screen."""
 
 from __future__ import annotations
 
 import unicodedata
+from typing import TypeVar
+
+AnyStr = TypeVar("AnyStr", str, bytes)
 
 
 def printable(text: str | bytes, limit: int = 2000) -> str:
@@ -20,6 +23,14 @@ def width(text: str) -> int:
         return len(text)
     spacing = (char for char in text if not unicodedata.combining(char))
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def common_start(first: AnyStr, second: AnyStr) -> AnyStr:
+    """The longest text with which both begin."""
+    for at, (one, other) in enumerate(zip(first, second, strict=False)):
+        if one != other:
+            return first[:at]
+    return first[: len(second)]
 
 
 def _escaped(char: str) -> str:
