@@ -15,6 +15,7 @@ from mowse_runtime import signal_group, spawn_piped
 
 from .cpus import Cpu
 
+ZIGLANG = "ziglang>=0.17.1,<0.18"  # as in the extra
 SMALL: tuple[str, ...] = ("-Os", "-ffunction-sections", "-fdata-sections")
 SMALL += ("-fno-unwind-tables", "-fno-asynchronous-unwind-tables")
 LANGUAGE = ("-std=c11", "-D_FILE_OFFSET_BITS=64")
@@ -46,21 +47,22 @@ def find_ziglang() -> Path | None:
 
 
 def install_command() -> str:
-    """What adds the extra to this very installation."""
+    """What adds the extra to this very installation. It leaves out mowse, which is not on PyPI."""
     prefix = Path(sys.prefix)
     if (prefix / "pipx_metadata.json").exists():
-        return f"pipx inject {prefix.name} ziglang"
+        return f"pipx inject {prefix.name} '{ZIGLANG}'"
     python = shlex.quote(sys.executable)
     if importlib.util.find_spec("pip"):
-        return f"{python} -m pip install 'mowse[native]'"
-    return f"uv pip install --python {python} 'mowse[native]'"
+        return f"{python} -m pip install '{ZIGLANG}'"
+    return f"uv pip install --python {python} '{ZIGLANG}'"
 
 
 def zig(cpu: Cpu) -> Compiler:
     folder = find_ziglang()
     if not folder:
         raise CannotBuild(
-            f"the native host needs no Python, but must be built here: run `{install_command()}`"
+            "the native host needs no Python, but must be built here, by the compiler in the "
+            f"extra mowse[native]: run `{install_command()}`"
         )
     command = (str(folder / "zig"), "cc", "-target", cpu.target, f"-mcpu={cpu.model}", *SMALL)
     musl = (folder / "lib/libc/musl/COPYRIGHT").read_bytes().partition(MUSL_CREDITS)[0]

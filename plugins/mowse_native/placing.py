@@ -35,7 +35,7 @@ def advice(node: Node, shell: BareShell) -> str:
     text = "a host is faster and leaves the shell free, and it needs no Python there: "
     if node.settings(Settings).compiler or builds.prebuilt_folder() or compilers.find_ziglang():
         return f"{text}Ctrl-T a or `mowse connect --attach` starts one"
-    return f"{text}run `{compilers.install_command()}`, then Ctrl-T a starts one"
+    return f"{text}get mowse[native] with `{compilers.install_command()}`, then Ctrl-T a starts one"
 
 
 async def place(node: Node, shell: BareShell) -> Placed:

@@ -1,6 +1,7 @@
 """`--attach` on boards with no Python, with the host built by this machine's compiler."""
 
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from mowse import MowseError
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.plugins.bootstrap.boards import BASICS, SHELLS, USUAL, Board, system_python, with_mounts
 from tests.plugins.native.deliver.toolchains import configure, equip, script, without_the_extra
+from tests.support import ROOT
 
 INSTALLED = Path(sys.executable).with_name("mowse")
 
@@ -157,10 +159,11 @@ def test_an_unknown_kind_is_refused_before_anything_is_typed(mowse_rig):
 def test_without_the_extra_the_command_that_gets_it_is_named(mowse_rig):
     without_the_extra(mowse_rig)
     board = Board(mowse_rig, "busybox", spec=LineSpec()).connect()
-    with pytest.raises(MowseError, match=r"no Python.* install .*'mowse\[native\]'.*still work"):
+    with pytest.raises(MowseError, match=r"no Python.*mowse\[native\].* install .*zig.*still work"):
         board.attach()
     (board.here / "file").write_bytes(random.Random(1).randbytes(100_000))
-    assert "'mowse[native]'`, then Ctrl-T a" in mowse_rig.mowse("cp", "file", ":").stderr
+    extra = re.search(r'(?m)^native = \["(.*)"\]', (ROOT / "pyproject.toml").read_text())[1]
+    assert f"'{extra}'`, then Ctrl-T a" in mowse_rig.mowse("cp", "file", ":").stderr
     (board.here / "short").write_text("no advice")
     assert "Ctrl-T a" not in mowse_rig.mowse("cp", "short", ":").stderr
 
