@@ -26,7 +26,7 @@ def tox_environments():
 def test_tox_has_each_plugin_on_each_python_and_each_capability_over_each_transport():
     listed = {name for name in tox_environments() if name.startswith("py")}
     pythons = {name.partition("-")[0] for name in listed} - {"py"}
-    assert pythons >= {"py310", "py311", "py312", "py313"}
+    assert pythons >= {f"py3{minor}" for minor in range(10, 16)}
     alone = {f"{python}-{name}" for python in pythons for name in (*GROUPS, *BUNDLED)}
     pairs = itertools.product(bundled_in("capabilities"), bundled_in("transports"))
     assert listed == alone | {f"py-{capability}-{transport}" for capability, transport in pairs}

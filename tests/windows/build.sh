@@ -2,13 +2,13 @@
 # Usage: build.sh FOLDER PYTHON
 #
 # Makes FOLDER/python, conda-forge's CPython for Windows, and FOLDER/prefix, a Wine prefix. That
-# Python runs this checkout with the packages of PYTHON, a venv's, so it is of the same version.
+# Python runs this checkout with the packages of PYTHON, a venv's.
 set -euo pipefail
 mkdir -p "$1"
 folder=$(cd "$1" && pwd)
 python=$2
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
-version=${WINDOWS_PYTHON:-$("$python" -c 'import sysconfig; print(sysconfig.get_python_version())')}
+version=${WINDOWS_PYTHON:-3.14} # the newest that conda-forge builds for Windows
 site=$folder/python/Lib/site-packages
 
 if [ ! -e "$folder/python/ready-$version" ]; then

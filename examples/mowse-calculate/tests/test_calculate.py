@@ -61,7 +61,7 @@ def over_net(rig):
 
 
 LINES = {"serial": over_serial, "net": over_net}
-FACTORS = tox_factors()  # ["net", "bft"] under `tox -e py312-net-bft`
+FACTORS = tox_factors()  # ["net", "bft"] under `tox -e py315-net-bft`
 
 
 @pytest.mark.parametrize("line", [name for name in FACTORS if name in LINES] or ["serial"])

@@ -98,14 +98,24 @@ def g():
 """
 
 
+def compiled(source):
+    """Without line numbers, which a class keeps, and by which Python pairs instructions up."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if hasattr(node, "lineno"):
+            node.lineno = node.end_lineno = 1
+            node.col_offset = node.end_col_offset = 0
+    return compile(tree, "", "exec")
+
+
 def behaviour(code):
     """A code object without the names of its locals."""
     slots, steps = {}, []
     for step in dis.get_instructions(code):
         value = step.argval
         if step.opcode in (*dis.haslocal, *dis.hasfree):
-            if step.opname in ("MAKE_CELL", "LOAD_CLOSURE"):  # these go in alphabetical order
-                continue
+            if value in (*code.co_cellvars, *code.co_freevars) and "DEREF" not in step.opname:
+                continue  # cells are made, and gathered for a closure, in alphabetical order
             names = value if isinstance(value, tuple) else [value]
             value = [slots.setdefault(name, len(slots)) for name in names]
         steps.append((step.opname, behaviour(value) if hasattr(value, "co_code") else value))
@@ -119,8 +129,7 @@ def test_renamed_source_does_the_same():
     for source in (SCOPES, *(Path(m.__file__).read_text() for m in (attr._make, click.core))):
         plain, renamed = (minify(source, rename=it) for it in (False, True))
         assert len(renamed) < len(plain)
-        if sys.version_info < (3, 13):  # later ones number lines in the code, and pair locals up
-            assert behaviour(compile(renamed, "", "exec")) == behaviour(compile(plain, "", "exec"))
+        assert behaviour(compiled(renamed)) == behaviour(compiled(plain))
     assert "seen=1" in minify(SCOPES, rename=True)
     assert "entry" not in minify(SCOPES, rename=True)
 
@@ -135,12 +144,13 @@ def test_only_imports_that_nothing_uses_are_pruned():
     ]
 
 
-def test_a_newer_python_minifies_alike():
+def test_pythons_that_tokenize_f_strings_differently_minify_alike():
     folder = Path(mowse_bootstrap.__file__).parent
     script = f"import sys; sys.path.append({str(folder)!r})\n"
     script += (folder / "minify.py").read_text().replace("from .", "from ").replace("from __", "#")
     script += "\nimport sys; sys.stdout.write(minify(sys.stdin.read()))"
-    argv = [some_python("3.14", "3.13", "3.12"), "-IX", "utf8", "-c", script]
+    others = ("3.11", "3.10") if sys.version_info >= (3, 12) else ("3.15", "3.14", "3.13", "3.12")
+    argv = [some_python(*others), "-IX", "utf8", "-c", script]
     assert subprocess.check_output(argv, input=AWKWARD.encode()).decode() == minify(AWKWARD)
 
 
