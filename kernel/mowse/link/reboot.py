@@ -16,6 +16,7 @@ LEAST_TEXT = 24  # bytes; any banner has more, and no scrap of noise does
 KERNEL_LINE = (b"[", b"<")  # how a line with a time or a level begins
 # A boot loader that names itself needs no waiting for, and its user may press a key at once.
 BOOT_LOADER = re.compile(rb"(?:^|\n)(?:U-Boot (?:SPL )?20\d\d\.|Hit any key to stop autoboot)")
+NEW_KERNEL = re.compile(rb"\] Linux version \d")  # `dmesg` repeats it, so it is only evidence
 BANNER_BYTES = 40  # enough to find one that came in two pieces
 PROMPT_PAUSE = 0.3  # seconds of silence that follow a real prompt
 PROMPT_BYTES = 200  # the longest prompt, with its colours
@@ -38,10 +39,11 @@ class RebootWatch:
         self._recent = b""
         self._booted = math.inf  # when a boot loader named itself
         self._text = 0  # bytes of it since the host spoke
+        self._new_kernel = False
 
     def host_spoke(self) -> None:
         self._needed = self._booted = math.inf
-        self._text, self._recent = 0, b""
+        self._text, self._recent, self._new_kernel = 0, b"", False
 
     def saw_input(self, data: bytes, now: float) -> None:
         if self._needed < math.inf and now - self._last_input >= LEAST_GAP:
@@ -57,7 +59,8 @@ class RebootWatch:
             self._booted = self._last_input
         *lines, last = [line.strip()[:1] for line in (self._line + text).split(b"\n")]
         self._line = last
-        if all(line in (b"", *KERNEL_LINE) for line in (*lines, last)):
+        self._new_kernel |= bool(NEW_KERNEL.search(recent))
+        if not self._new_kernel and all(line in (b"", *KERNEL_LINE) for line in (*lines, last)):
             return  # a kernel that logs is running, and its host may merely be slow
         self._text += len(text)
         if self._text >= LEAST_TEXT and self._last_input > heard + LATE_HEARTBEATS * heartbeat:

@@ -104,7 +104,7 @@ class Sifter:
             spans = self._certain_runs(rest)
             start = 0 if self._flowing or not spans else spans[0][0]
             if (spans or self._flowing) and self._is_mostly_text(rest[start:]):
-                spans = [(start, len(rest))]
+                spans = textruns.around_stumps(rest, start, spans)
         if spans:
             shown = self._emit(textruns.inside(rest, spans))
             self._flowing = shown and spans[-1][1] == len(rest)

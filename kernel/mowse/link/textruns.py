@@ -24,6 +24,9 @@ _CHARACTER = (
 )
 TEXT = re.compile(_CHARACTER + rb"+")
 _RUN = re.compile(_CHARACTER + rb"{8,}|[\t -~]*\r\n")  # shorter ones abound in any frame
+_STRAY_CONTROL = re.compile(
+    rb"[\x01-\x06\x0e-\x1a\x1c-\x1f]"
+)  # text has none, in any character set
 _LINE_END = re.compile(rb"\r\n|\n\r")
 _STAMP = re.compile(rb"(?:<\d{1,3}>)?\[ *\d{1,8}\.\d{3,9}\]")
 _WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes long
@@ -49,6 +52,7 @@ LINE_END_BITS = 13.0  # CR LF, beyond what two bytes of text count for
 # A 7-bit frame's bytes beside the text look like text for this many once in 500 and in 300,000.
 EDGE, WIDE_EDGE = 24, 48
 CELL_SIZES, FEWEST_CELLS = (2, 3), 3  # the shorter has had its byte swallowed
+STUMP_STRAYS = 8  # bytes that are not text; a glitch at a reset makes fewer
 MOST_TRIALS = 400  # bounds the time spent on one damaged frame
 
 _SHARES = (  # of the bytes in kernel and boot logs
@@ -147,6 +151,18 @@ def _cuttings(junk: bytes, byte_bits: int) -> Iterator[list[Span]]:
         yield from ([span] for choice in choices for span in choice[: EDGE // len(runs)])
         depth = min(EDGE, int(MOST_TRIALS ** (1 / len(runs))))
         yield from map(list, itertools.product(*(choice[:depth] for choice in choices)))
+
+
+def around_stumps(junk: bytes, start: int, runs: list[Span]) -> list[Span]:
+    """All from `start` on, but for any piece of a frame that lies between the certain `runs`."""
+    edges, spans = [start, *itertools.chain.from_iterable(runs), len(junk)], []
+    for after, before in zip(edges[::2], edges[1::2], strict=True):
+        texts = [text.span() for text in TEXT.finditer(junk, after, before)]
+        strays = before - after - sum(end - first for first, end in texts)
+        if strays >= STUMP_STRAYS and _STRAY_CONTROL.search(junk, after, before):
+            spans.append((start, texts[0][1] if texts and texts[0][0] == after else after))
+            start = texts[-1][0] if texts and texts[-1][1] == before else before
+    return [*spans, (start, len(junk))]
 
 
 def inside(junk: bytes, spans: list[Span]) -> bytes:

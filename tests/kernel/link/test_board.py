@@ -6,7 +6,8 @@ import pytest
 
 from mowse import ConsoleText, Detached, Health, System
 from mowse.link import LinkOptions, LinkState, make_link
-from mowse.link.textruns import certain_runs
+from mowse.link.extended.coding import MARK
+from mowse.link.textruns import TEXT, certain_runs
 from mowse_runtime.testing import LineSpec
 from tests.kernel.link.sim import BULK, Sim, noise
 
@@ -93,6 +94,41 @@ def test_a_panic_is_shown_to_its_last_byte(profile, direction):
     board_prints(sim, b".", then=0.4)
     assert shown(sim.workstation).endswith(panic + b".")
     assert len(shown(sim.workstation)) < len(panic) + 8
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("pause", [0, 0.02, 0.3])
+def test_the_stump_of_a_frame_inside_a_panic_is_not_shown(seed, pause):
+    """A stray shift-out or escape in it could make the rest unreadable."""
+    sim = busy(Sim().attach(), "down")
+    kill_host(sim)
+    first, panic = b"[   50.437781] sysrq: Trigger a crash\r\n", b"".join(LINES * 20)
+    stump = random.Random(seed).randbytes(40 + 15 * seed).replace(MARK, b"")
+    board_prints(sim, first, then=pause)
+    board_prints(sim, stump + panic, then=2)
+    _, found, rest = shown(sim.workstation).partition(first)
+    assert found and rest.endswith(panic)
+    assert TEXT.fullmatch(rest) and len(rest) < len(panic) + 20
+
+
+@PROFILES
+@pytest.mark.parametrize("direction", ["idle", "down"])
+def test_a_kernel_that_boots_with_no_loader_ends_the_session(profile, direction):
+    sim = busy(Sim(profile=profile).attach(), direction)
+    kill_host(sim)
+    sim.run(seconds=3)
+    board_prints(sim, b"[    0.000000] Linux version 6.1.0 (gcc 12)\r\n", then=0.3)
+    for second in range(1, 5):
+        board_prints(sim, b"[    %d.000000] usb 1-1: new device\r\n" % second, then=0.4)
+    assert [event.failed for event in sim.workstation.told(Detached)] == [True]
+
+
+@PROFILES
+def test_an_old_boot_log_that_is_replayed_ends_no_session(profile):
+    sim = Sim(profile=profile).attach()
+    old = b"[    0.000000] Linux version 6.1.0 (gcc 12)\r\n"
+    board_prints(sim, LINES[-1] * 400 + old + LINES[-1] * 400, then=6)
+    assert not sim.workstation.told(Detached)
 
 
 @PROFILES
