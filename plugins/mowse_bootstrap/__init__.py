@@ -49,7 +49,7 @@ def mowse_actions() -> list[Action]:
     async def attach(node: Any) -> None:
         await node.invoke("bootstrap.toggle")
 
-    return [Action("a", "start the host from this prompt (again: give up)", attach)]
+    return [Action("a", "start the host at this prompt, or cancel that", attach)]
 
 
 @hookimpl

@@ -128,7 +128,7 @@ class Wsterm(TerminalReader):
         menu.add("u", "send a file", lambda: copier.copy(sending=True))
         menu.add("g", "fetch a file", lambda: copier.copy(sending=False))
         menu.add("x", "cancel a paste, and what these keys started", menu.cancel_all)
-        menu.add("d", "detach; twice, do not wait for the host", link.detach)
+        menu.add("d", "detach (press it twice if the host is dead)", link.detach)
         more = functools.partial(menu.add, everyday=False)
         more("s", "statistics", lambda: link.statistics(self._port.counts))
         more("r", "pick up a 1987 host", link.reset)
