@@ -7,13 +7,14 @@ from collections.abc import Callable
 
 from . import textruns
 from .signals import PATTERN, PREFIX, last_start, matched
-from .textruns import LIKELY_BITS, TEXT
+from .textruns import CERTAIN_BITS, LIKELY_BITS, TEXT
 
 PAUSE = 0.25  # seconds without input after which what is held is not the start of a frame
 SEARCH_EVERY = 0.05  # once frames have stopped: prompt to the eye, and cheap
 SHORTEST_FRAME = 8
 SHORTEST_TEXT = 3  # with no line end; fewer bytes between frames are a damaged mark, or a glitch
 NOISE_MEMORY = 5.0  # seconds after damage in which a printable scrap may be more of it
+LOG_MEMORY = 1.0  # seconds after a line of text in which another is expected
 MOSTLY_TEXT = {8: 0.7, 7: 0.9}  # by bits in a byte; a frame has 0.4 and 0.77
 MOSTLY_WORDS = 0.8  # then the other lines are blank or short, and not cells of the path test
 MOST_HELD = 1 << 18  # more than the longest frame on the wire
@@ -28,7 +29,7 @@ class Sifter:
         self.byte_bits = 8
         self.classic = True  # what is held may be classic packets, and not extended frames
         self.surveying = False  # it may be cells of the path test
-        self._arrived = self._searched = self._damaged = -math.inf
+        self._arrived = self._searched = self._damaged = self._logged = -math.inf
         self._flowing = False  # the last thing seen was text
         self._end_in_cr = False  # the last good packet did
 
@@ -72,7 +73,7 @@ class Sifter:
             likely = textruns.evidence(text, self.byte_bits) >= LIKELY_BITS
             if len(text) < SHORTEST_TEXT or (self._noisy(now) and not likely):
                 return
-        self._show(text)
+        self._pass_on(text)
 
     def due(self, frames_stop: float) -> float:
         """When to `release`, if no frame has come by `frames_stop`."""
@@ -129,11 +130,19 @@ class Sifter:
 
     def _certain_runs(self, junk: bytes) -> list[textruns.Span]:
         """The end of a line whose start has been shown needs no evidence of its own."""
-        spans = textruns.certain_runs(junk, self.byte_bits)
+        spans = textruns.certain_runs(junk, self.byte_bits, self._doubt_of_lines())
         leading = TEXT.match(junk) if self._flowing else None
         if leading and (end := leading[0].rfind(b"\n") + 1) and not (spans and spans[0][0] < end):
             spans.insert(0, (0, end))
         return spans
+
+    def _doubt_of_lines(self) -> float:
+        """The evidence that short lines need: none while the board logs, and most under noise."""
+        if self.surveying:
+            return CERTAIN_BITS
+        if self._arrived < self._logged + LOG_MEMORY:
+            return -math.inf
+        return CERTAIN_BITS if self._noisy(self._arrived) else LIKELY_BITS
 
     def _is_mostly_text(self, data: bytes) -> bool:
         return 1 - len(TEXT.sub(b"", data)) / len(data) >= MOSTLY_TEXT[self.byte_bits]
@@ -156,5 +165,10 @@ class Sifter:
             words = textruns.without_cells(text)
             text = text if len(words) >= MOSTLY_WORDS * len(text) else words
         if text:
-            self._show(text)
+            self._pass_on(text)
         return bool(text)
+
+    def _pass_on(self, text: bytes) -> None:
+        if b"\r\n" in text:
+            self._logged = self._arrived
+        self._show(text)

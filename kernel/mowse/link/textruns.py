@@ -7,6 +7,7 @@ practically never look like it. Such a run is kept whole: a stray letter costs l
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import re
@@ -97,15 +98,27 @@ def evidence(run: bytes, byte_bits: int) -> float:
     return max(by_letters, by_range)
 
 
-def certain_runs(junk: bytes, byte_bits: int) -> list[Span]:
-    """The runs that are text beyond doubt. One that stops short of the end stops at a line's."""
+def certain_runs(junk: bytes, byte_bits: int, doubt: float = CERTAIN_BITS) -> list[Span]:
+    """The runs that are text beyond doubt. One that stops short of the end stops at a line's.
+
+    A line too short to prove itself is believed beside a longer one, or if the number of lines
+    is evidence of `doubt` bits.
+    """
+    runs = list(_RUN.finditer(junk))
+    certain = {run for run in runs if evidence(run[0], byte_bits) >= CERTAIN_BITS}
+    lines = {run for run in runs if b"\r\n" in run[0]}
+    if certain & lines or _rarity_of_line_ends(len(lines), len(junk), byte_bits) >= doubt:
+        certain |= lines
     spans = []
-    for run in _RUN.finditer(junk):
-        if evidence(run[0], byte_bits) >= CERTAIN_BITS:
-            start, end = run.span()
-            last = end if end == len(junk) else _ends(junk, start, end)[0]
-            spans.append((_starts(junk, start, end)[0], last))
+    for start, end in sorted(run.span() for run in certain):
+        last = end if end == len(junk) else _ends(junk, start, end)[0]
+        spans.append((_starts(junk, start, end)[0], last))
     return spans
+
+
+def _rarity_of_line_ends(count: int, size: int, byte_bits: int) -> float:
+    """How unlikely it is, in bits, that a frame of this size has so many by chance."""
+    return count * (2 * byte_bits - math.log2(size + 1)) + math.log2(math.factorial(count))
 
 
 def _starts(junk: bytes, start: int, end: int, edge: int = EDGE) -> list[int]:
@@ -149,8 +162,26 @@ def _cuttings(junk: bytes, byte_bits: int) -> Iterator[list[Span]]:
             yield from ([(start, end)] for start in starts if start < end)
     elif runs:
         yield from ([span] for choice in choices for span in choice[: EDGE // len(runs)])
-        depth = min(EDGE, int(MOST_TRIALS ** (1 / len(runs))))
-        yield from map(list, itertools.product(*(choice[:depth] for choice in choices)))
+        yield from _likeliest_first(junk, choices, byte_bits)
+
+
+def _likeliest_first(junk: bytes, choices: list[list[Span]], bits: int) -> Iterator[list[Span]]:
+    """Each way to take one span from every list, by how much their letters are like text."""
+
+    def cost(span: Span) -> float:
+        return -_by_letters(junk[span[0] : span[1]], bits)
+
+    costs = {span: cost(span) for choice in choices for span in choice}
+    ranked = [sorted(choice, key=costs.__getitem__) for choice in choices]
+    waiting = [(0.0, (0,) * len(ranked), 0)]
+    while waiting:
+        total, ranks, first = heapq.heappop(waiting)
+        yield [spans[rank] for spans, rank in zip(ranked, ranks, strict=True)]
+        for at in range(first, len(ranked)):  # never an earlier one, so none is reached twice
+            spans, rank = ranked[at], ranks[at]
+            if rank + 1 < len(spans):
+                dearer = total + costs[spans[rank + 1]] - costs[spans[rank]]
+                heapq.heappush(waiting, (dearer, (*ranks[:at], rank + 1, *ranks[at + 1 :]), at))
 
 
 def around_stumps(junk: bytes, start: int, runs: list[Span]) -> list[Span]:

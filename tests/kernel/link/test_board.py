@@ -71,6 +71,22 @@ def test_text_among_frames_is_shown_exactly(profile, seven_bit, direction):
     assert not sim.workstation.told(Detached)
 
 
+@pytest.mark.parametrize("gap", [0.011, 0.023, 0.05])
+@pytest.mark.parametrize("lines", [LINES * 4, [b"ok\r\n", b"RBP:\r\n"] * 20], ids=["oops", "short"])
+def test_many_lines_in_one_long_frame_are_all_shown(lines, gap):
+    sim = Sim().attach()
+    sim.host.send(0, noise(100_000))
+    sim.run(seconds=4)
+    for line in lines:
+        board_prints(sim, line, then=gap)
+    sim.run(seconds=1)
+    rest = shown(sim.workstation)
+    assert len(rest) < len(b"".join(lines)) + len(lines)
+    for line in lines:
+        _, found, rest = rest.partition(line)
+        assert found, line
+
+
 @PROFILES
 def test_text_at_any_place_in_a_frame_or_signal(profile):
     for place in range(1, 45, 2):
