@@ -4,6 +4,8 @@ import os
 import random
 import signal
 
+import pytest
+
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.plugins.test_main_job import Console, needs
 from tests.support import Screen
@@ -11,7 +13,8 @@ from tests.support import Screen
 pytestmark = needs("setsid")
 
 
-def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig):
+@pytest.mark.parametrize("victim", ["node", "the shell's job"])
+def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig, victim):
     rig = mowse_rig
     (rig.root() / "big").write_bytes(random.Random(1).randbytes(300_000))
     console = Console(rig, "--status-line", "off").attach()
@@ -19,8 +22,9 @@ def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig):
     rig.cleanup.callback(rig.spawn(["mowse", "cp", "big", ":"]).kill)
     wait_for(lambda: console.pump() or rig.status()["meters"]["bytes_sent"] > 10_000)
     start = len(console.raw)
-    os.kill(pid, signal.SIGKILL)
+    os.kill(pid if victim == "node" else os.getpgid(pid), signal.SIGKILL)
     wait_for(lambda: console.pump() or rig.status(wait=None)["state"] == "raw")
+    console.wait("Killed")
     wait_for(lambda: console.modes() == console.far_modes)
     console.type("echo is-$WHICH\r")  # a frame's bytes before it would spoil the command
     console.wait("is-outer")
