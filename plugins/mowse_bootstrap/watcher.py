@@ -143,7 +143,7 @@ class Watcher:
         if self._holder is Holder.BOOT and undisturbed:
             return Obstacle(BOOTING)
         if self._holder is Holder.OTHER and undisturbed:
-            return Obstacle(self._objection, needs_user=True)
+            return Obstacle(self._objection, needs_user=not self._at_prompt)
         line = prompts.last_line(screen)
         odd_prompt = line.strip() and line.endswith(" ") and not line.endswith((": ", ". "))
         if (odd_prompt or prompts.awaits_cursor(screen)) and quiet >= LISTEN and current:

@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Mapping
 
-from mowse import MowseError
+from mowse import MowseError, common_start
 from mowse_runtime import take_secret, within
 
 from .screen import KERNEL_LINE
@@ -96,7 +96,7 @@ class Mask:
         if echo in text:
             self._unechoed = b""
             return text.replace(echo, STARS) + rest
-        common = next(size for size in range(len(echo), -1, -1) if text.startswith(echo[:size]))
+        common = len(common_start(text, echo))
         if common < len(text) and difflib.SequenceMatcher(None, text, echo).ratio() >= ALIKE:
             common = len(text)
         self._unechoed = echo[common:]

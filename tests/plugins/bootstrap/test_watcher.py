@@ -8,7 +8,7 @@ ENTER = None  # the user enters a line
 LOG = b"[  812.5] usb 1-1: new device\r\n"
 
 
-def obstacle(*history):
+def found_after(*history):
     """Each step is output, a pause in seconds, or ENTER."""
     watcher, now, entered = Watcher("", 0), 0, 0
     for step in history:
@@ -18,8 +18,17 @@ def obstacle(*history):
             watcher.feed(step, now, entered)
         else:
             now += step
-    found = watcher.obstacle(now, entered, may_wake=True)
+    return watcher.obstacle(now, entered, may_wake=True)
+
+
+def obstacle(*history):
+    found = found_after(*history)
     return found.reason if found else ""
+
+
+def test_a_prompt_that_has_only_just_followed_a_login_is_waited_for():
+    assert found_after(b"login: ", 1, LOG).needs_user
+    assert not found_after(b"login: ", 1, b"root\r\n", b"board# ", 0.1).needs_user
 
 
 @pytest.mark.parametrize(
