@@ -6,7 +6,7 @@ import shlex
 import subprocess
 
 from mowse_runtime.testing import LineSpec
-from tests.boards.qemu import BOOT_TIME, Board, Machine, logged_in, u_boot
+from tests.boards.qemu import BOOT_TIME, PROMPT, Board, Machine, logged_in, u_boot
 from tests.plugins.native.deliver.toolchains import equip
 from tests.support import Screen
 
@@ -31,9 +31,12 @@ def ready_for(rig, host, board=None, *options, spec=None):
 
 
 class Bench:
-    """`linux` is a QEMU command, with a saved state if it is not to boot."""
+    """`linux` is a QEMU command, with a saved state if it is not to boot.
 
-    def __init__(self, rig, linux, *options, spec=None, then=u_boot):
+    `banner` stands for a boot loader's last words, since a kernel is silent while it unpacks.
+    """
+
+    def __init__(self, rig, linux, *options, spec=None, then=u_boot, banner=b""):
         self.rig = rig
         self.board = Board(rig, Machine(*linux), Machine(then()), spec=spec or LineSpec())
         self._log = rig.folder / "console.log"
@@ -41,7 +44,7 @@ class Bench:
             rig, ["mowse", "connect", self.board.port, "--log", self._log, *options]
         )
         self.until(lambda: self.screen.is_raw)
-        self.board.power_on()
+        self.board.power_on(banner)
 
     @property
     def log(self):
@@ -92,8 +95,9 @@ class Bench:
         self.shell(":")
 
     def detach(self):
+        before = len(self.log)
         self.screen.type(CTRL_T + "d")
-        self.until(lambda: not self.rig.status(wait=None)["profile"])
+        self.until(lambda: PROMPT in self.log[before:])  # the host discards what is typed sooner
         self.shell(":")
 
     def random_file(self, name, size):

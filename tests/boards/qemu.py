@@ -116,7 +116,8 @@ class Board:
         self._relay = threading.Thread(target=self._run, daemon=True)
         rig.cleanup.callback(self._power_off)
 
-    def power_on(self):
+    def power_on(self, banner=b""):
+        os.write(self._uart, banner)
         self._relay.start()
         return self
 

@@ -51,7 +51,7 @@ def test_the_users_own_key_stops_autoboot(bench, busy):
 
 
 def test_attach_waits_through_a_boot_and_a_login(mowse_rig):
-    bench = Bench(mowse_rig, [linux("python")], "--attach")
+    bench = Bench(mowse_rig, [linux("python")], "--attach", banner=b"Starting kernel ...\r\n")
     bench.until(lambda: b"login: " in bench.log)
     assert bench.board.typed[LINUX] == b""
     bench.screen.type("root\r")
@@ -87,11 +87,11 @@ def test_no_frame_reaches_the_shell_when_the_host_is_killed(attached):
     copy = attached.upload_under_way()
     attached.press()
     assert attached.finish(copy)[0] == 1
-    attached.until(lambda: b"Killed" in attached.log)
+    attached.until(lambda: b"killed" in attached.log.lower())
     attached.shell("history >/tmp/history")
     history = attached.mowse("run", "--", "cat", "/tmp/history")
     assert history.isascii()
-    assert b"not found" not in attached.board.printed[LINUX].partition(b"Killed")[2]
+    assert b"not found" not in attached.board.printed[LINUX].lower().partition(b"killed")[2]
 
 
 def test_a_killed_host_gives_the_console_its_settings_back(mowse_rig, prepared, host):

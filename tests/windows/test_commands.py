@@ -139,7 +139,7 @@ def test_boost(rig):
 
 def test_a_bare_shell(rig):
     rig.connect(rig.board().a)
-    rig.mowse("console", "send", "echo $((6 * 7))")
+    rig.mowse("console", "type", "echo $((6 * 7))")
     rig.mowse("console", "expect", "42")
     (rig.root() / "a.sh").write_bytes(b"echo hello\n")
     rig.mowse("cp", "a.sh", ":")

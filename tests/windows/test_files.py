@@ -119,5 +119,7 @@ def test_a_killed_workstation_leaves_the_old_file_and_the_copy_resumes(rig):
     assert (here / "image").read_bytes() == b"old"
     rig.connect(line.a, "--baud", "921600")
     rig.status()
-    assert "resum" in rig.mowse("cp", ":image", ".").stderr
+    before = line.sent["ba"]
+    rig.mowse("cp", ":image", ".")
+    assert line.sent["ba"] - before < 0.8 * len(data)
     assert tree(here) == {"image": data}

@@ -8,4 +8,4 @@ from mowse_runtime import Session
 with Session.open(sys.argv[1]) as board:
     board.put(Path("a").absolute(), "there")
     board.get("there", "b")
-    print(board.run(["uname"]).stdout.decode())
+    print(board.run(["uname"]).stdout)

@@ -15,7 +15,7 @@ EMULATED = {  # what uname says, qemu's name for the family, and an old or plain
     "riscv64": ("riscv64", "riscv64", "rv64"),
     "mips": ("mips", "mips", "4Kc"),
     "mipsel": ("mips", "mipsel", "4Kc"),
-    "powerpc": ("ppc", "ppc", "mpc8544ds"),
+    "powerpc": ("ppc", "ppc", "e500v2"),
 }
 
 
@@ -45,4 +45,4 @@ def board_with(rig, cpu, runner, spec=UNPACED):
         uname=script(rig, "uname", f"echo Linux {EMULATED[cpu][0]}"),
         head=script(rig, "head", f"exec {program('head')} $1 $2 {sample}"),
     )
-    return board.connect(), build
+    return board.connect("--allow", "write"), build

@@ -105,7 +105,8 @@ def test_the_plain_makefile_installs_a_host_built_by_a_cross_compiler(mowse_rig)
     need_chosen("make")
     compiler, image = compilers.zig(CPUS["mips"]), mowse_rig.root("image")
     make = ["make", "-s", "-C", builds.HERE / "host", f"O={mowse_rig.root('objects')}", "install"]
-    make += [f"CC={shlex.join(compiler.link)}", f"DESTDIR={image}"]
+    cc = [word for word in compiler.link if word not in compilers.LINKING]
+    make += [f"CC={shlex.join(cc)}", f"LDFLAGS={shlex.join(compilers.LINKING)}", f"DESTDIR={image}"]
     subprocess.run(make, check=True)
     command = f'exec {qemu_user(mowse_rig, "mips")} {image}/usr/bin/mowse "$@"'
     board = Board(mowse_rig, mowse=script(mowse_rig, "installed", command)).connect()
