@@ -95,7 +95,7 @@ async def test_only_the_change_is_sent(joined, tmp_path, way, in_place):
 
 async def test_a_rebuilt_program_goes_as_a_patch(joined):
     """Every block of it has changed, so a delta would save nothing."""
-    async with joined() as pair:
+    async with joined(spec=LineSpec(baud=2_000_000)) as pair:  # a far faster one is not compressed
         for version in (program(0), program(16)):
             before = await on_the_line(pair)
             await cp(pair.workstation, str(put(pair.workstation.root / "app", version)), ":")
