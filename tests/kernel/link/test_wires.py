@@ -50,6 +50,30 @@ def test_a_receiver_that_begins_to_overrun_is_spared():
     assert share / SMALL_BUFFER.byte_time >= 0.6 * SMALL_BUFFER.drain
 
 
+def test_a_timer_that_is_rounded_up_costs_a_small_buffer_nothing():
+    sim = Sim(SMALL_BUFFER).attach()
+    end, step = sim.workstation, sim.workstation.step
+
+    def rounded_step(now):
+        step(now)
+        end._due += 0.001
+
+    end.step = rounded_step
+    share = sim.transfer(noise(10_000)) / 100
+    assert share / SMALL_BUFFER.byte_time >= 0.6 * SMALL_BUFFER.drain
+
+
+def test_two_throttled_path_tests_on_one_pair_do_not_collide_for_ever():
+    sim = Sim(LineSpec(half_duplex=True)).attach()
+    sim.grain = 0.016
+    for end in sim.ends:
+        pacer = end.link._carrier._sender.pacer
+        pacer.throttle.engage(pacer.written)
+        end.link._carrier._prober.restart()
+        end.send(BULK, noise(3000))
+    assert sim.run(lambda: all(len(end.got.get(BULK, b"")) == 3000 for end in sim.ends), 120)
+
+
 @pytest.mark.parametrize("senders", [[0], [1], [0, 1]])
 def test_keys_are_echoed_promptly_in_half_duplex(senders):
     sim = Sim(LineSpec(half_duplex=True)).attach()

@@ -261,7 +261,7 @@ class ExtendedCarrier(Carrier):
         self._judge.retested = False
         if (doubt or prompted) and now > self._surveyed + RESURVEY_EVERY and not prober.busy:
             prober.restart(prompted)  # perhaps the path is no longer the one that was tested
-        while now >= prober.due:
+        while now >= self._survey_due():
             self._surveyed = now
             cells = prober.step(now)
             if prober.tries >= GENTLE_TRY and sender.pacer.throttle.burst == math.inf:
@@ -271,6 +271,15 @@ class ExtendedCarrier(Carrier):
             self._judge.due = now + REPORT_REPEAT
             self._judge.report()
 
+    def _survey_due(self) -> float:
+        """Cells must not pile up behind a throttle, or the line would never fall silent."""
+        return math.inf if self._kept_back else self._prober.due
+
+    @property
+    def _kept_back(self) -> bool:
+        sender = self._sender
+        return sender.pacer.throttle.burst < math.inf and sender.outlet.due < math.inf
+
     def _take_turn(self, now: float) -> bytes:
         """Send data for as long as the turn lasts, and then the ack that hands the line over."""
         sender, turns = self._sender, self._turns
@@ -279,8 +288,7 @@ class ExtendedCarrier(Carrier):
                 return b""
             turns.begin(sender.pacer.peer_busy, now)
         assert turns.ends_at is not None
-        kept_back = sender.pacer.throttle.burst < math.inf and sender.outlet.due < math.inf
-        if not (kept_back or turns.closing):
+        if not (self._kept_back or turns.closing):
             has_time = sender.pacer.finish < turns.ends_at and not self._prober.busy
             if has_time:
                 sender.run(now)
@@ -312,4 +320,4 @@ class ExtendedCarrier(Carrier):
         due = self._frames_due() if talking and self._sender.framer else self._sender.outlet.due
         if turns.taking and turns.ends_at is None:
             due = max(due, turns.free_at)
-        return min(due, self._prober.due, self._judge.due) if talking else due
+        return min(due, self._survey_due(), self._judge.due) if talking else due

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..carrier import RoundTrip
 from .delays import Delays
 from .speed import Sample, Speed
-from .throttle import PAUSE, Throttle
+from .throttle import Throttle
 
 
 class _Depth(NamedTuple):
@@ -135,8 +135,7 @@ class Pacer:
 
     @property
     def busy_until(self) -> float:
-        """A throttle's pauses are too short to count as silence."""
-        return self.finish if self.throttle.burst == math.inf else self.throttle.free_at + PAUSE
+        return self.finish if self.throttle.burst == math.inf else self.throttle.busy_until
 
     def allowance(self, now: float) -> int:
         if now < self.due - TIMER_ROUNDING:

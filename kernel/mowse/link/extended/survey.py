@@ -30,6 +30,8 @@ REPEATS = 3  # of each cell that is asked for again
 GENTLE = 32  # bytes written at a time when cells are sent again
 SLOW_EVERY, SLOWER = 3, 4  # every third try is so much slower still, for a slow receiver
 MOST_STAGGER = 2.5  # waits vary by this factor, or two ends on one pair would collide for ever
+# A throttled round outlasts that wait. After so many without a report, the wait is longer by up to
+UNANSWERED_ROUNDS, ROUNDS_OF_SILENCE = 4, 3  # this many rounds' time.
 MANY_HIGH, MOST_HIGH = 20, 80  # of the 128 high cells; fewer failures are avoided one by one
 REPORT = struct.Struct("<BBBB")  # epoch, revision (0: not final), seven-bit, rate
 TIMED_BYTES, UNTIMED = 350, 1
@@ -70,7 +72,8 @@ class Prober:
     def restart(self, prompted: bool = False) -> None:
         """An even epoch only follows the peer's doubt, so that the two do not go on for ever."""
         self._epoch = (self._epoch + 1 + (self._epoch % 2 != prompted)) % 256
-        self._revision = self._rounds = 0
+        self._revision = self._rounds = self._unanswered = 0
+        self._began = 0.0
         self.tries = 0
         """Rounds so far, less those that only checked a few cells again."""
         self._rechecking = False
@@ -87,7 +90,7 @@ class Prober:
         """The cells to send now. A PROBED signal follows the last of a round."""
         if self._waiting:
             self._pieces, self._waiting = self._round(), False
-            self._rounds += 1
+            self._rounds, self._began = self._rounds + 1, now
             self.tries += not self._rechecking
             self._rechecking = False
         if self._pieces:
@@ -101,6 +104,9 @@ class Prober:
         # If the line is slower than it is said to be, the first round takes ten handshakes' time.
         line_time = 12 * round_trip + 500 / self._nominal if self._rounds == 1 else 3 * round_trip
         self.due = now + 0.15 * self._random.uniform(1, MOST_STAGGER) + line_time
+        self._unanswered += 1
+        if self._unanswered % UNANSWERED_ROUNDS == 0:
+            self.due += self._random.uniform(0, ROUNDS_OF_SILENCE) * (now - self._began)
         return b""
 
     def _round(self) -> deque[bytes]:
@@ -123,6 +129,7 @@ class Prober:
         failed = frozenset(cell for cell in ALL if bits >> cell & 1)
         if epoch != self._epoch or revision < self._revision:
             return
+        self._unanswered = 0
         if not revision:
             self._wanted, self._rechecking = failed, len(failed) <= MAX_AVOIDED
             if self._waiting:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 PAUSE = 0.0025  # seconds after each burst: enough for a receiver's interrupt or poll to come round
+TIMER_STEP = 0.001  # seconds; timers are rounded up to this, and the next pause makes up for it
 FIRST_BURST = 5  # three fit the FIFO of a 16550, should they come together
 CHECK_BURST = 40  # if this passes, acks and keys are no longer held up
 LONGEST_BURST = 1024  # past this the pauses cost under 5%, so nothing is being spared
@@ -54,6 +55,11 @@ class Throttle:
         return max(SHORTEST_ROUND, BURSTS_IN_A_ROUND * self.burst)
 
     @property
+    def busy_until(self) -> float:
+        """A pause between bursts is no silence, even if a coarse timer has stretched it."""
+        return self.free_at + (TOO_LATE if self._kept_back else PAUSE)
+
+    @property
     def flight_margin(self) -> float:
         """Where an overrun is likely, little more than a round is risked at a time."""
         return self.round + SHORTEST_ROUND if self._strikes or self._proven < math.inf else math.inf
@@ -63,7 +69,8 @@ class Throttle:
         if self._kept_back:
             self._late_bursts = self._late_bursts + 1 if now > self.free_at + TOO_LATE else 0
         self._kept_back = kept_back
-        self.free_at = now + count / self.line_rate + PAUSE * int(self.burst) / self.burst
+        began = max(self.free_at, now - TIMER_STEP) if now < self.free_at + PAUSE else now
+        self.free_at = began + count / self.line_rate + PAUSE * int(self.burst) / self.burst
         if self._late_bursts >= LATE_BURSTS:
             self._kept_back, self._late_bursts = False, 0
             self.release(written)

@@ -101,7 +101,10 @@ mowse_time pacer_due(const struct pacer *pacer) {
 }
 
 mowse_time pacer_busy_until(const struct pacer *pacer) {
-    return throttled(&pacer->throttle) ? pacer->throttle.free_at + BURST_PAUSE : pacer->finish;
+    const struct throttle *throttle = &pacer->throttle;
+    if (!throttled(throttle))
+        return pacer->finish;
+    return throttle->free_at + (throttle->kept_back ? TOO_LATE : BURST_PAUSE);
 }
 
 int64_t pacer_allowance(struct pacer *pacer, mowse_time now) {
