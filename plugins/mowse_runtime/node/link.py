@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from mowse import Attached, Detached, Event, Health, Kernel, Line, NotAttached, System
 from mowse.link import LinkOptions
+from mowse.link.carrier import BACKGROUND
 
 from ..system.timeouts import within
 from .events import Events
@@ -16,6 +17,7 @@ from .events import Events
 XON_XOFF = (0x11, 0x13)
 CONSOLE_WAIT = 20.0  # seconds for a workstation to answer a host whose user waits at the prompt
 LINE_WAIT = 60.0
+GREETING_SECONDS = 10.0  # on one pair, our own direction may not have passed its test yet
 GOODBYE_SECONDS = 10.0  # a hang-up this soon after we detached is the answer to that
 
 
@@ -44,13 +46,14 @@ class Link:
         self._kernel, self._events, self._line_open = kernel, events, line_open
         self._clock, self._detached_at = asyncio.get_running_loop().time, -math.inf
         self._line_problem = self._link_problem = ""
+        self._greeted = False
 
     def observe(self, event: Event) -> None:
         """Take each of the kernel's events, before anyone else does."""
         if isinstance(event, Health):
             self._link_problem = "" if event.ok else event.text
         elif isinstance(event, Attached | Detached):
-            self._link_problem = ""
+            self._link_problem, self._greeted = "", False
 
     def report_line(self, health: Health) -> None:
         """The line itself has gone, or is back."""
@@ -84,7 +87,12 @@ class Link:
             raise NotAttached()
 
     async def wait_ready(self, timeout: float | None) -> bool:
-        return await self._comes_true(lambda: self.ready, timeout)
+        """In a new session this also waits until the plugins' greetings are off the line."""
+        if await self._comes_true(lambda: self.ready, timeout) and not self._greeted:
+            with contextlib.suppress(asyncio.TimeoutError):
+                await within(self._kernel.flushed(BACKGROUND), GREETING_SECONDS)
+            self._greeted = True
+        return self.ready
 
     async def _comes_true(self, condition: Callable[[], bool], timeout: float | None) -> bool:
         with contextlib.suppress(asyncio.TimeoutError):
