@@ -24,7 +24,7 @@ LINKING = ("-s", "-Wl,--gc-sections")
 # plain -Oz into -Os. With -flto the host is larger, and does not link for MIPS with no FPU.
 ZIG_COMPILING: tuple[str, ...] = ("-Xclang", "-Oz", "-fno-jump-tables", "-g0", "-fno-pic")
 ZIG_COMPILING += ("-fomit-frame-pointer", "-fno-unroll-loops", "-fno-vectorize")
-ZIG_COMPILING += ("-fno-slp-vectorize", "-fno-stack-protector")
+ZIG_COMPILING += ("-fno-slp-vectorize", "-fno-stack-protector", "-DBYTEWISE_LIBC")
 READ_SIZE = 64 << 10
 MUSL_CREDITS = b"Authors/contributors include:"
 NOTICE = b"\n\nThis program is mowse's native host. It includes parts of musl and of Zig.\n\n"
