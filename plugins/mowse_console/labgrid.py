@@ -46,6 +46,7 @@ class MowseDriver(
     options: dict[str, Any] = attr.Factory(dict)
     txdelay: float = 0.0
     txchunk: int = 1
+    linesep: str = "\n"
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
