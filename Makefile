@@ -81,6 +81,9 @@ bench: $(VENV)/.dev $(VENV)/.native
 	$(BIN)/python -m benchmarks.rebuild
 	$(BIN)/python -m benchmarks.boost
 	$(BIN)/python -m benchmarks.native
+	$(BIN)/python -m benchmarks.bootstrap
+	$(BIN)/python -m benchmarks.modem
+	$(BIN)/python -m benchmarks.console
 
 clean:
 	rm -rf $(VENV) .tox build dist

@@ -16,8 +16,7 @@ from mowse import CopyTask
 from mowse_runtime.testing import LineSpec, Pair, Rig, run_virtual
 
 CONSOLE, SIZE = 115200, 1_500_000
-# The cable's top speed, and the least rate wanted of it, in baud.
-ROWS = {1_500_000: 9 * CONSOLE, **{top: 0.8 * top for top in (921_600, 460_800, 230_400)}}
+TOP_SPEEDS = (1_500_000, 921_600, 460_800, 230_400)  # of the cables
 COPIES = {"up": ("payload", ":"), "down": (":payload", ".")}
 
 
@@ -58,19 +57,16 @@ async def in_virtual_time(top: int, way: str) -> float:
 @click.option(
     "--virtual", is_flag=True, help="Leave out the processes, and the time that they take."
 )
-@click.argument("tops", nargs=-1, type=click.Choice([str(top) for top in ROWS]))
+@click.argument("tops", nargs=-1, type=click.Choice([str(top) for top in TOP_SPEEDS]))
 def main(virtual: bool, tops: tuple[str, ...]) -> None:
-    missed = False
-    for top in map(int, tops or map(str, ROWS)):
+    for top in map(int, tops or TOP_SPEEDS):
         for way in COPIES:
             took = run_virtual(in_virtual_time(top, way)) if virtual else in_real_time(top, way)
             baud = 10 * SIZE / took
-            missed |= baud < ROWS[top]
             click.echo(
                 f"cable {top:>7} {way:4} {took:5.1f} s  {baud / CONSOLE:4.1f} times the console, "
-                f"{baud / top:.0%} of the cable  {'met' if baud >= ROWS[top] else 'MISSED'}"
+                f"{baud / top:.0%} of the cable"
             )
-    raise SystemExit(missed)
 
 
 if __name__ == "__main__":

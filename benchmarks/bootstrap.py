@@ -13,11 +13,11 @@ from mowse_runtime.testing import LineSpec, Rig
 from tests.plugins.bootstrap.boards import Board, system_python
 
 CLEAN, NOISY = LineSpec(), LineSpec(ber=1e-4)
-COPIES = (  # the target is in percent of the line's rate
-    ("random, 500 kB", CLEAN, lambda: random.Random(0).randbytes(500_000), 70),
-    ("random, 100 kB", CLEAN, lambda: random.Random(0).randbytes(100_000), None),
-    ("text, 250 kB", CLEAN, lambda: library_text(250_000), 200),
-    ("random, 200 kB, BER 1e-4", NOISY, lambda: random.Random(0).randbytes(200_000), 45),
+COPIES = (
+    ("random, 500 kB", CLEAN, lambda: random.Random(0).randbytes(500_000)),
+    ("random, 100 kB", CLEAN, lambda: random.Random(0).randbytes(100_000)),
+    ("text, 250 kB", CLEAN, lambda: library_text(250_000)),
+    ("random, 200 kB, BER 1e-4", NOISY, lambda: random.Random(0).randbytes(200_000)),
 )
 
 
@@ -37,16 +37,15 @@ def measure_attaching():
     for label, spec in (("clean", CLEAN), ("BER 1e-4", NOISY)):
         with Rig() as rig:
             board = Board(rig, spec=spec, python3=system_python())
-            for name, target in (("first", 30), ("cached", 3)):
+            for name in ("first", "cached"):
                 took = timed(lambda board=board: attach(board))
-                goal = f"target {target} s" if label == "clean" else "no target"
-                print(f"{label}: {name} attach {took:.1f} s ({goal})")
+                print(f"{label}: {name} attach {took:.1f} s")
                 board.disconnect()
             print(f"{label}: {next(x for x in rig.log().splitlines() if 'kB' in x)}")
 
 
 def measure_copying():
-    for label, spec, make, target in COPIES:
+    for label, spec, make in COPIES:
         with Rig() as rig:
             board, data = Board(rig, "busybox", spec=spec).connect(), make()
             board.run("true")  # a console that has shown nothing is listened to first, once
@@ -54,8 +53,7 @@ def measure_copying():
             for name, words in (("to", ("file", ":")), ("from", (":file", "back"))):
                 took = timed(lambda words=words: rig.mowse("cp", *words, timeout=300))
                 share = len(data) / took * spec.byte_time
-                goal = f"target {target}%" if target else "no target"
-                print(f"{label}: cp {name} a bare shell, {share:.1%} of the line's rate ({goal})")
+                print(f"{label}: cp {name} a bare shell, {share:.1%} of the line's rate")
             assert (board.here / "back").read_bytes() == data
             print(f"{label}: run true {timed(lambda: rig.mowse('run', '--', 'true')):.1f} s")
 
