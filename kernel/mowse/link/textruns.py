@@ -32,6 +32,7 @@ _LINE_END = re.compile(rb"\r\n|\n\r")
 _STAMP = re.compile(rb"(?:<\d{1,3}>)?\[ *\d{1,8}\.\d{3,9}\]")
 _WORD = re.compile(rb"[\w :=.-]{4}")  # a cell of the path test is three bytes long
 _PROSE = re.compile(rb"[a-z]{2}|[A-Z]{3}|[0-9A-F]{4}|\r\n|\n\r")
+_SIGNAL_TAIL = re.compile(rb"[ -_]{12}\n\Z")  # a console's line would end in CR LF
 _DAMAGED_SIGNAL = (
     rb"\x01~[ -_]{0,56}(?:[^ -_\r\n\x01][ -_]{0,56}){0,3}(?:\n|\r(?!\n)|\Z|(?=\x01))"
     rb"|(?:\x01?[^\n]?~|\x01[^\n]?)[ -_]{14,56}(?:%s)"
@@ -88,7 +89,7 @@ def is_gibberish(run: bytes) -> bool:
 
 def evidence(run: bytes, byte_bits: int) -> float:
     """How unlikely it is, in bits, that a frame of `byte_bits`-bit bytes holds this run."""
-    if not _PROSE.search(run):  # a signal writes its zeros as blanks
+    if not _PROSE.search(run) or _SIGNAL_TAIL.search(run):  # a signal writes its zeros as blanks
         run = run.replace(b" ", b"")
     by_letters = _by_letters(run, byte_bits)
     line_ends = len(_LINE_END.findall(run))
