@@ -4,8 +4,6 @@ import os
 import random
 import signal
 
-import pytest
-
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.plugins.test_main_job import Console, needs
 from tests.support import Screen
@@ -13,8 +11,15 @@ from tests.support import Screen
 pytestmark = needs("setsid")
 
 
-@pytest.mark.parametrize("victim", ["node", "the shell's job"])
-def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig, victim):
+def test_a_host_ends_with_the_process_that_its_shell_waits_for(mowse_rig):
+    console = Console(mowse_rig, "--status-line", "off").attach()
+    os.kill(os.getpgid(mowse_rig.status("host")["pid"]), signal.SIGKILL)
+    wait_for(lambda: console.pump() or mowse_rig.status(wait=None)["state"] == "raw")
+    wait_for(lambda: console.modes() == console.far_modes)
+    assert mowse_rig.mowse("status", side="host", check=False).returncode == 1
+
+
+def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig):
     rig = mowse_rig
     (rig.root() / "big").write_bytes(random.Random(1).randbytes(300_000))
     console = Console(rig, "--status-line", "off").attach()
@@ -22,7 +27,7 @@ def test_a_host_killed_in_an_upload_leaves_no_frames_for_the_shell(mowse_rig, vi
     rig.cleanup.callback(rig.spawn(["mowse", "cp", "big", ":"]).kill)
     wait_for(lambda: console.pump() or rig.status()["meters"]["bytes_sent"] > 10_000)
     start = len(console.raw)
-    os.kill(pid if victim == "node" else os.getpgid(pid), signal.SIGKILL)
+    os.kill(pid, signal.SIGKILL)
     wait_for(lambda: console.pump() or rig.status(wait=None)["state"] == "raw")
     console.wait("Killed")
     wait_for(lambda: console.modes() == console.far_modes)

@@ -17,6 +17,7 @@ QUIET = 0.6  # seconds; a workstation falls silent half a second after the host'
 LONGEST_SWALLOW = 6.0  # seconds; a 0.1.0 workstation polls for a little less
 LOOK_EVERY = 0.005  # seconds in which the shell's own terminal modes may echo a frame
 PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
+SILENCED = termios.NOFLSH  # as raw as 0, but it shows the guard of the speed that the shell woke
 LOCAL_MODES = 3  # their place in a terminal's attributes
 
 
@@ -120,15 +121,21 @@ def _swallow_input() -> None:
         began = last_input = time.monotonic()
         while time.monotonic() < min(last_input + QUIET, began + LONGEST_SWALLOW):
             modes = termios.tcgetattr(0)
-            if modes[LOCAL_MODES]:  # the shell has put its own back
-                wanted = list(modes)
-                modes[LOCAL_MODES] = 0
-                termios.tcsetattr(0, termios.TCSANOW, modes)
+            if modes[LOCAL_MODES] not in (0, SILENCED):  # the shell has put its own back
+                wanted = modes[LOCAL_MODES]
+                _set_local_modes(SILENCED)
             if select.select([0], [], [], LOOK_EVERY)[0]:
                 last_input = time.monotonic()
                 termios.tcflush(0, termios.TCIFLUSH)
     finally:
         termios.tcflush(0, termios.TCIFLUSH)
         if wanted:
-            termios.tcsetattr(0, termios.TCSANOW, wanted)
+            _set_local_modes(wanted)
         termios.tcflow(0, termios.TCOON)
+
+
+def _set_local_modes(flags: int) -> None:
+    """Leave the rest as it is now, since another process may be lowering a boosted speed."""
+    modes = termios.tcgetattr(0)
+    modes[LOCAL_MODES] = flags
+    termios.tcsetattr(0, termios.TCSANOW, modes)
