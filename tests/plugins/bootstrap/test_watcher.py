@@ -26,6 +26,13 @@ def obstacle(*history):
     return found.reason if found else ""
 
 
+@pytest.mark.parametrize(("named", "refused"), [("", True), ("=>", False)])
+def test_a_prompt_that_the_user_has_named_is_a_shells(named, refused):
+    watcher = Watcher(named, 0)
+    watcher.feed(b"=> ", 0, 0)
+    assert bool(watcher.obstacle(1, 0, may_wake=True)) == refused
+
+
 def test_a_prompt_that_has_only_just_followed_a_login_is_waited_for():
     assert found_after(b"login: ", 1, LOG).needs_user
     assert not found_after(b"login: ", 1, b"root\r\n", b"board# ", 0.1).needs_user

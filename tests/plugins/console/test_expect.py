@@ -96,6 +96,18 @@ async def test_nothing_is_typed_at_a_host_that_does_not_answer(tmp_path):
             await script.type("second", timeout=1)
 
 
+async def test_a_break_is_real_once_the_host_is_dead(tmp_path):
+    line = VirtualLine()
+    async with Pair(tmp_path, plugins=PLUGINS, pipes=(near := line.a(), line.b())) as pair:
+        script = Script(pair.workstation)
+        await script.send_break()
+        assert near.breaks == 0
+        await pair.kill(System.HOST)
+        await asyncio.sleep(5)
+        await script.send_break()
+        assert near.breaks == 1
+
+
 async def test_a_break_is_real_on_a_plain_console(tmp_path):
     line = VirtualLine()
     pair = Pair(tmp_path, plugins=PLUGINS, pipes=(near := line.a(), line.b()))

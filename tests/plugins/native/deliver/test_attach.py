@@ -54,7 +54,7 @@ def test_it_is_sent_once_and_again_if_damaged_and_older_ones_go(mowse_rig, build
 
     before = board.line.sent["ab"]
     assert again(board) == "cached"
-    assert board.line.sent["ab"] - before < 8000
+    assert board.line.sent["ab"] - before < len(build.host) / 10  # pongs count, so not exact
     host.unlink()
     host.write_bytes(build.host[:-1] + b"?")
     host.chmod(0o700)
