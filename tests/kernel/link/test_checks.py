@@ -1,6 +1,7 @@
 """Each check by itself: damage that only that one can see."""
 
 import math
+import random
 
 import pytest
 
@@ -8,7 +9,7 @@ from mowse import ConsoleText, System
 from mowse.base import varint
 from mowse.link.extended.coding import Coding
 from mowse.link.extended.framing import Framer
-from mowse.link.extended.lanes import Corrupt, InLane
+from mowse.link.extended.lanes import Compressor, Corrupt, InLane
 from mowse.link.packets import SOP, Decoder, Encoder, check, crc6
 from mowse.link.rescue import RESCUE, RescueWatch
 from mowse.link.signals import Signal
@@ -88,3 +89,10 @@ def test_text_that_is_still_held_is_shown_when_the_session_is_given_up():
     assert ConsoleText(text) not in workstation.events
     workstation.abort()
     assert ConsoleText(text) in workstation.events
+
+
+def test_on_a_boosted_line_a_patch_is_compressed_straight_after_random_data():
+    compressor, rate = Compressor(), 300_000
+    for seed in range(5):
+        compressor.envelope(random.Random(seed).randbytes(3000), rate)
+    assert len(compressor.envelope(bytes(8000), rate)[1]) < 100

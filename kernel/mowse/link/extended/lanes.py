@@ -23,7 +23,8 @@ _FLUSH = b"\0\0\xff\xff"  # ends every flush, so it need not travel
 MIN_COMPRESSED = 12  # bytes; less cannot shrink
 ALWAYS_COMPRESSED = 200  # a payload shorter than this may grow a little, to seed the history
 CHEAP_RATE = 100_000  # below this many bytes a second, compressing costs nothing that counts
-LEVELS = ((CHEAP_RATE, 9), (2e6, 6), (30e6, 1))  # the effort that one core keeps up below each rate
+DEAR_RATE = 2e6  # above this, which no UART reaches, even trying a sample of each payload counts
+LEVELS = ((CHEAP_RATE, 9), (DEAR_RATE, 6), (30e6, 1))  # the effort that a core keeps up below each
 SAMPLE = 2048  # bytes
 MAX_SKIPPED = 32  # payloads sent plain, untried, after others would not shrink
 TELLING_SIZE, MAX_RATIO = 64, 8.0  # smaller payloads, and higher ratios, do not predict the next
@@ -63,7 +64,7 @@ class Compressor:
         """The envelope's head and body. The faster the line, the less effort pays."""
         level = next((level for below, level in LEVELS if rate < below), 0)
         body = payload
-        self._skip = max(0, self._skip - 1)
+        self._skip = max(0, self._skip - 1) if rate >= DEAR_RATE else 0
         if level and self._bits and not self._skip and self._may_shrink(payload):
             if level != self._level:
                 self._deflate, self._level = (
