@@ -51,11 +51,11 @@ def test_a_killed_host_gives_its_console_back_at_the_first_speed(mowse_rig, shel
             keyboard.write(text + b"\r")
 
     mowse_rig.connect(line.a, *BOOST)
-    type_line(b"sh -c 'echo $$ >pid; exec mowse attach'")
+    type_line(b"mowse attach")
     mowse_rig.status()
     start_copy(mowse_rig)
     wait_for(lambda: "moves at" in mowse_rig.log() and both(line) == (TOP, TOP))
-    os.kill(int((mowse_rig.root("host") / "pid").read_text()), signal.SIGKILL)
+    os.kill(mowse_rig.status("host")["pid"], signal.SIGKILL)
     wait_for(lambda: mowse_rig.status(wait=None)["state"] == "raw" and both(line) == (FIRST, FIRST))
     for name in ("first", "second"):
         type_line(b"\x15echo >" + name.encode())

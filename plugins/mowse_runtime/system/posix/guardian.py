@@ -18,7 +18,7 @@ LONGEST_SWALLOW = 6.0  # seconds; a 0.1.0 workstation polls for a little less
 LOOK_EVERY = 0.005  # seconds in which the shell's own terminal modes may echo a frame
 PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
 SILENCED = termios.NOFLSH  # as raw as 0, but it shows the guard of the speed that the shell woke
-LOCAL_MODES = 3  # their place in a terminal's attributes
+LOCAL_MODES, SPEED = 3, (2, 4, 5)  # their places in a terminal's attributes
 
 
 @contextlib.contextmanager
@@ -95,6 +95,7 @@ def _guard(node: int, watched: int, placeholder: int | None, saved: list[Any]) -
     told, ends = b"", [watched] if placeholder is None else [watched, placeholder]
     while True:
         if watched not in select.select(ends, [], [])[0]:  # the shell has the console again
+            _set_modes({place: saved[place] for place in SPEED})  # before a line editor saves it
             os.kill(node, signal.SIGKILL)
             break
         if not (more := os.read(watched, 4096)):
@@ -123,19 +124,20 @@ def _swallow_input() -> None:
             modes = termios.tcgetattr(0)
             if modes[LOCAL_MODES] not in (0, SILENCED):  # the shell has put its own back
                 wanted = modes[LOCAL_MODES]
-                _set_local_modes(SILENCED)
+                _set_modes({LOCAL_MODES: SILENCED})
             if select.select([0], [], [], LOOK_EVERY)[0]:
                 last_input = time.monotonic()
                 termios.tcflush(0, termios.TCIFLUSH)
     finally:
         termios.tcflush(0, termios.TCIFLUSH)
         if wanted:
-            _set_local_modes(wanted)
+            _set_modes({LOCAL_MODES: wanted})
         termios.tcflow(0, termios.TCOON)
 
 
-def _set_local_modes(flags: int) -> None:
+def _set_modes(changes: dict[int, int]) -> None:
     """Leave the rest as it is now, since another process may be lowering a boosted speed."""
     modes = termios.tcgetattr(0)
-    modes[LOCAL_MODES] = flags
+    for place, value in changes.items():
+        modes[place] = value
     termios.tcsetattr(0, termios.TCSANOW, modes)
