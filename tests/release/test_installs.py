@@ -48,7 +48,7 @@ INSTALLS = [
 def run(*argv, cwd, status=0, **variables):
     """Run a program with no mowse on PATH, and return its output. Nothing outlives it."""
     folders = [it for it in os.get_exec_path() if not shutil.which("mowse", path=it)]
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("MOWSE_", "PYTHON"))}
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("MOWSE_", "PYTHON", "TOX_"))}
     env = {**kept, "PATH": os.pathsep.join(folders), **variables}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(argv, cwd=cwd, env=env, text=True, start_new_session=True, **pipes) as it:
