@@ -3,6 +3,7 @@
 import contextlib
 import json
 import signal
+import subprocess
 import termios
 import time
 from pathlib import Path
@@ -23,6 +24,11 @@ def recorded(name, keep=lambda row: True):
     """The rows of a recording of the 1987 program, as test parameters."""
     rows = [json.loads(line) for line in (RECORDINGS / name).read_text().splitlines()]
     return [pytest.param(r, id=r.get("name", str(n))) for n, r in enumerate(rows) if keep(r)]
+
+
+def alive(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, check=False)
+    return state.stdout.strip()[:1] not in (b"", b"Z")
 
 
 class Display(pyte.HistoryScreen):

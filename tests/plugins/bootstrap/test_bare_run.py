@@ -10,13 +10,9 @@ import pytest
 from mowse import MowseError
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.plugins.bootstrap.boards import BASICS, Board, program, with_mounts
+from tests.support import alive
 
 WORDS = ["two words", "", "$HOME", "`id`", "a'b\"c\\", "*", "line\nbreak", "é\x03\t", "-n", "%s"]
-
-
-def alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, check=False)
-    return state.stdout.strip()[:1] not in (b"", b"Z")
 
 
 @pytest.mark.parametrize("shell", ["dash", "bash", "busybox"])

@@ -18,7 +18,7 @@ from mowse.link import FOREGROUND
 from mowse_runtime.testing import LineSpec, wait_for
 from tests.capabilities.bft.kit import held, noise, put, until
 from tests.plugins.native.host import NativePair, install
-from tests.support import Screen
+from tests.support import Screen, alive
 
 OUTER, INNER = "console$", "inner$"
 TAKE_TERMINAL = ["setsid", "--ctty", "--wait"]
@@ -67,6 +67,7 @@ class Console:
 
     def check_given_back(self):
         self.await_prompt(OUTER)
+        self.screen.wait(lambda _: not self.rig.status(wait=None)["profile"])
         self.screen.wait(lambda _: termios.tcgetattr(self.fd) == self.modes)
         assert self.ask("echo $PS1") == f"{OUTER}\n"
         assert b"not found" not in self.screen.raw
@@ -161,6 +162,7 @@ def test_the_console_comes_back_after_a_death_in_an_upload(mowse_rig, victim, nu
     mowse_rig.spawn(["mowse", "cp", put(mowse_rig.root() / "a", noise(1_000_000)), ":"])
     wait_for(lambda: held(mowse_rig.root("host")))
     os.kill(host if victim == "host" else parent_of(host), number)
+    console.screen.wait(lambda _: not alive(host))  # until then, it drops what is typed
     console.check_given_back()
     assert held(mowse_rig.root("host"))
 

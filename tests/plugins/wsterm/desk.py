@@ -22,6 +22,10 @@ class Xterm(pyte.HistoryScreen):
         super().__init__(columns, rows, history=2000)
         self.feed = pyte.ByteStream(self).feed
 
+    def set_margins(self, *rows):
+        super().set_margins(*rows)
+        self.cursor_position()  # pyte forgets this when the margins are reset
+
     def save_cursor(self):
         super().save_cursor()
         del self.savepoints[:-1]
