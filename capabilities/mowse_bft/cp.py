@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import time
@@ -161,3 +162,4 @@ def cp(paths: tuple[str, ...], quiet: bool, session: str | None, **args: Any) ->
         sys.exit(READER_LEFT)
     finally:
         display.clear()
+        gc.freeze()  # Python's last collection would add 20 ms to every copy
