@@ -22,6 +22,7 @@ LONGEST_SHORT_FRAME = 512  # such a frame cannot be cut, and above this its head
 FINE_SIZES = tuple(size * 3 // 4 for size in SIZES if SIZES[0] < size <= LONGEST_SHORT_FRAME)
 FIRST_SIZE = 256
 PROOF = 6  # a size is advised only after so many times that much has been seen,
+NOISY_PROOF = 20  # or so many once there are errors, since rarer wrecks may be among them,
 MODEST_SIZE, CLEAN_PROOF = 1024, 3  # but up to this size, it grows faster while nothing goes wrong
 # History is kept in stretches, each ended by a failed frame, or by so many flips or bytes.
 STRETCHES, STRETCH_FLIPS, STRETCH_BYTES = 64, 12, 5000
@@ -191,7 +192,7 @@ class Quality:
                 self._wrecks += shares[1]
 
     def advice(self) -> int:
-        largest = max(FIRST_SIZE, self._bytes / PROOF)
+        largest = max(FIRST_SIZE, self._bytes / (NOISY_PROOF if self.error_rate else PROOF))
         if not self.error_rate:
             largest = max(largest, min(MODEST_SIZE, FIRST_SIZE + self._bytes / CLEAN_PROOF))
         flips = self._flips + min(self._flips / 2, math.sqrt(self._flips))  # err on the high side

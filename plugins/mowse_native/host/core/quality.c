@@ -5,6 +5,7 @@
 enum {
     THREE_QUARTERS = 0x80, /* in the advice: of the size that the rest of it names */
     PROOF = 6,             /* a size is advised only after so many times that much has been seen */
+    NOISY_PROOF = 20,      /* or this many once there are errors, which may hide rarer wrecks */
     CLEAN_PROOF = 3,       /* or this many, up to a modest size, while nothing has gone wrong */
     STRETCH_FLIPS = 12,    /* a stretch ends at a failed frame, or after so many flips or bytes */
     STRETCH_BYTES = 5000,
@@ -177,8 +178,9 @@ void quality_observe(struct quality *quality, size_t size, const struct received
 static bool differ(fraction a, fraction b) { return greater(a - b, b - a) > a / SAME_RATE; }
 
 uint8_t quality_advice(struct quality *quality) {
-    int64_t largest = greater(FIRST_SIZE, quality->bytes / PROOF);
-    if (!quality->flips && !quality->wrecks)
+    bool clean = !quality->flips && !quality->wrecks;
+    int64_t largest = greater(FIRST_SIZE, quality->bytes / (clean ? PROOF : NOISY_PROOF));
+    if (clean)
         largest = greater(largest, lesser(MODEST_SIZE, FIRST_SIZE + quality->bytes / CLEAN_PROOF));
     unsigned steps = 0;
     while (steps < SIZE_STEPS && SMALLEST_SIZE << steps <= lesser(largest, MAX_FRAME_DATA))
