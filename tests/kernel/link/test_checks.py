@@ -2,6 +2,7 @@
 
 import math
 import random
+import zlib
 
 import pytest
 
@@ -96,3 +97,12 @@ def test_on_a_boosted_line_a_patch_is_compressed_straight_after_random_data():
     for seed in range(5):
         compressor.envelope(random.Random(seed).randbytes(3000), rate)
     assert len(compressor.envelope(bytes(8000), rate)[1]) < 100
+
+
+def test_on_a_very_fast_line_random_data_is_seldom_sampled(monkeypatch):
+    samples, compress = [], zlib.compress
+    monkeypatch.setattr(zlib, "compress", lambda *args: samples.append(args) or compress(*args))
+    compressor, data = Compressor(), random.Random(0).randbytes(50_000)
+    for _ in range(200):
+        compressor.envelope(data, 20e6)
+    assert 0 < len(samples) < 20

@@ -79,7 +79,7 @@ class Compressor:
             else:
                 deflate.flush(zlib.Z_FULL_FLUSH)  # the peer never inflates this payload
                 if rate >= CHEAP_RATE:
-                    self._skip = self._backoff = min(MAX_SKIPPED, 2 * self._backoff + 2)
+                    self._back_off()
         if len(payload) >= TELLING_SIZE:
             self.ratio += (min(MAX_RATIO, len(payload) / len(body)) - self.ratio) / 2
         return varint.encode(len(body) << 1 | (body is not payload)), body
@@ -87,8 +87,14 @@ class Compressor:
     def _may_shrink(self, payload: bytes) -> bool:
         """After a failure on a fast line, a sample must shrink before the whole is tried."""
         if self._backoff and len(payload) > 2 * SAMPLE:
-            return len(zlib.compress(payload[-SAMPLE:], 1)) < SAMPLE
+            if len(zlib.compress(payload[-SAMPLE:], 1)) < SAMPLE:
+                return True
+            self._back_off()
+            return False
         return len(payload) >= MIN_COMPRESSED
+
+    def _back_off(self) -> None:
+        self._skip = self._backoff = min(MAX_SKIPPED, 2 * self._backoff + 2)
 
 
 class OutLane:
