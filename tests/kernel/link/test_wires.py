@@ -74,6 +74,16 @@ def test_two_throttled_path_tests_on_one_pair_do_not_collide_for_ever():
     assert sim.run(lambda: all(len(end.got.get(BULK, b"")) == 3000 for end in sim.ends), 120)
 
 
+def test_half_duplex_is_found_though_waits_have_raised_the_least_round_trip():
+    sim = Sim(LineSpec(half_duplex=True)).attach()
+    for end in sim.ends:
+        carrier = end.link._carrier
+        carrier._turns.convinced = carrier._turns.peer_convinced = False
+        carrier._sender.pacer.delays.least_round_trip = 0.15
+        end.send(BULK, noise(50_000))
+    assert sim.run(lambda: sim.host.link.gauges()["duplex"] == "half", 3)
+
+
 @pytest.mark.parametrize("senders", [[0], [1], [0, 1]])
 def test_keys_are_echoed_promptly_in_half_duplex(senders):
     sim = Sim(LineSpec(half_duplex=True)).attach()

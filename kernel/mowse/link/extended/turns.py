@@ -41,6 +41,7 @@ class Turns:
         self._proofs = self._garbled = self._good_in_silence = 0
         self._damaged, self._tolerance = 0, FIRST_TOLERANCE  # frames since the verdict
         self._quick = False
+        self._shortest_trip = math.inf  # ever: turns and throttles raise the pacer's own figure
         self._clash_since, self._clashed = math.inf, 0
 
     @property
@@ -49,6 +50,7 @@ class Turns:
 
     def heard(self, count: int, good: bool, over: bool, now: float) -> None:
         """`count` bytes came, with a `good` frame among them, and an ack last if `over`."""
+        self._shortest_trip = min(self._shortest_trip, self._pacer.delays.least_round_trip)
         if not self.taking:
             self._watch(count, good, now)
         elif self.ends_at is not None and self._talking(now):
@@ -71,12 +73,12 @@ class Turns:
     def _talking(self, now: float) -> bool:
         """Whether what arrives now was on the wire together with bytes of ours."""
         pacer = self._pacer
-        overlap = pacer.delays.least_round_trip + ACK_BYTES / pacer.rate
+        overlap = self._shortest_trip + ACK_BYTES / pacer.rate
         return pacer.busy_since + overlap < now < pacer.busy_until
 
     def _watch(self, count: int, good: bool, now: float) -> None:
         pacer, talking = self._pacer, self._talking(now)
-        if pacer.delays.least_round_trip >= FARTHEST:
+        if self._shortest_trip >= FARTHEST:
             return
         if good:
             self._clash_since, self._clashed = math.inf, 0

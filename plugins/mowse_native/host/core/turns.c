@@ -32,14 +32,15 @@ enum {
 
 void turns_init(struct turns *turns, struct pacer *pacer) {
     turns->pacer = pacer, turns->spell = FIRST_SPELL, turns->tolerance = FIRST_TOLERANCE;
-    turns->lapses_at = turns->input_since = turns->clash_since = NEVER;
+    turns->lapses_at = turns->input_since = turns->clash_since = turns->shortest_trip = NEVER;
 }
 
 bool turns_taking(const struct turns *turns) { return turns->convinced || turns->peer_convinced; }
 
 /* Whether what arrives now was on the wire together with bytes of ours. */
-static bool talking(const struct pacer *pacer, mowse_time now) {
-    mowse_time overlap = pacer->delays.least_round_trip + pacer_time_for(pacer, ACK_BYTES);
+static bool talking(const struct turns *turns, mowse_time now) {
+    const struct pacer *pacer = turns->pacer;
+    mowse_time overlap = turns->shortest_trip + pacer_time_for(pacer, ACK_BYTES);
     return pacer->busy_since + overlap < now && now < pacer_busy_until(pacer);
 }
 
@@ -68,11 +69,11 @@ static void watch_clash(struct turns *turns, int64_t count, mowse_time now) {
 
 static void watch(struct turns *turns, int64_t count, bool good, mowse_time now) {
     const struct pacer *pacer = turns->pacer;
-    if (pacer->delays.least_round_trip >= FARTHEST)
+    if (turns->shortest_trip >= FARTHEST)
         return;
     if (good)
         forget_clashes(turns);
-    if (!talking(pacer, now)) {
+    if (!talking(turns, now)) {
         turns->good_in_silence += good && turns->garbled;
     } else if (good) {
         if (turns->proofs < PROOFS && !throttled(&pacer->throttle)) /* an ack fits in a pause */
@@ -97,9 +98,10 @@ void turns_saw_damage(struct turns *turns, uint32_t frames) {
 }
 
 void turns_heard(struct turns *turns, int64_t count, bool good, bool over, mowse_time now) {
+    turns->shortest_trip = lesser(turns->shortest_trip, turns->pacer->delays.least_round_trip);
     if (!turns_taking(turns))
         watch(turns, count, good, now);
-    else if (turns->ours && talking(turns->pacer, now))
+    else if (turns->ours && talking(turns, now))
         turns->ours = false, turns->collided = true;
     if (over) {
         turns->free_at = now + GUARD, turns->input_since = NEVER;
