@@ -106,3 +106,8 @@ def test_on_a_very_fast_line_random_data_is_seldom_sampled(monkeypatch):
     for _ in range(200):
         compressor.envelope(data, 20e6)
     assert 0 < len(samples) < 20
+
+
+def test_a_sound_frame_is_never_taken_for_a_shorter_one_and_a_damaged_mark():
+    framer, body = Framer(0, Coding()), b" 0<@,&\xff\xff\xff\0\x80z1\x14"  # its end is such a CRC
+    assert framer.decode(framer.encode(body)[:-2]).body == body

@@ -49,7 +49,7 @@ class Framer:
 
     def decode(self, segment: bytes, mend: bool = True) -> Received:
         failed = Received(None)
-        for piece in _trimmings(segment):
+        for piece, worth_mending in _trimmings(segment):
             coded = self.coding.decode(piece)
             if (body := self._checked(coded)) is not None:
                 return Received(body)
@@ -57,7 +57,7 @@ class Framer:
                 continue
             if (body := self._checked(fec.strip(coded, parity))) is not None:
                 return Received(body, parity)
-            repaired = fec.repair(coded, parity) if mend else None
+            repaired = fec.repair(coded, parity) if mend and worth_mending else None
             if repaired and (body := self._checked(repaired[0])) is not None:
                 return Received(body, parity, repaired[1])
             failed = Received(None, parity)
@@ -79,19 +79,24 @@ def _translated(data: bytes, table: bytes) -> bytes:
     return bytes(bytearray(data).translate(table))  # nearly twice as fast as bytes.translate
 
 
-def _trimmings(segment: bytes) -> Iterator[bytes]:
-    """The segment, less what looks like a damaged mark at either end, and then as it is."""
+def _trimmings(segment: bytes) -> Iterator[tuple[bytes, bool]]:
+    """The ways to read a segment that may have a damaged mark at either end, and whether to mend.
+
+    The whole comes first, so that a sound frame is never misread, but is mended only last.
+    """
     if len(segment) > 2 * fec.MAX_PROTECTED:  # with no parity, it has no spare mark
-        yield segment
+        yield segment, True
         return
     head, tail = _like_mark(segment[:2]), _like_mark(segment[-2:])
+    if head or tail:
+        yield segment, False
     if head and tail:
-        yield segment[2:-2]
+        yield segment[2:-2], True
     if head:
-        yield segment[2:]
+        yield segment[2:], True
     if tail:
-        yield segment[:-2]
-    yield segment
+        yield segment[:-2], True
+    yield segment, True
 
 
 def _like_mark(pair: bytes) -> bool:

@@ -5,7 +5,7 @@
 
 enum { SCRAMBLE_FACTOR = 167, SCRAMBLE_INVERSE = 23, SCRAMBLE_OFFSET = 13 };
 enum { DOUBLE_MARK_PARITY = 8 }; /* in such noise, a spare mark saves more than it costs */
-enum { TRIM_TAIL = 1, TRIM_HEAD = 2 };
+enum { TRIM_TAIL = 1, TRIM_HEAD = 2, WHOLE_UNMENDED = 4 };
 
 /* The byte that names a level. Any two differ in four bits, so one bad bit is no matter. */
 static const uint8_t labels[PARITY_LEVELS] = {0, 0x0f, 0x33, 0x55, 0x96, 0xaa, 0xcc};
@@ -109,8 +109,10 @@ struct received frame_decode(const struct framer *framer, const uint8_t *segment
     uint8_t *coded = framer->scratch->first;
     if (size <= 2 * (size_t)MARK_SIZE)
         return failed;
-    /* Try it without what looks like a damaged mark at either end, and then as it is. */
-    for (int trim = TRIM_HEAD | TRIM_TAIL; trim >= 0; trim--) {
+    /* Try it whole, so that a sound frame is never misread; then without what looks like a damaged
+     * mark at either end; and mend the whole only last. */
+    bool doubtful = like_mark(segment) || like_mark(segment + size - MARK_SIZE);
+    for (int trim = doubtful ? WHOLE_UNMENDED : 0; trim >= 0; trim--) {
         size_t head = trim & TRIM_HEAD ? MARK_SIZE : 0, tail = trim & TRIM_TAIL ? MARK_SIZE : 0;
         if ((head && !like_mark(segment)) || (tail && !like_mark(segment + size - MARK_SIZE)))
             continue;
@@ -122,7 +124,8 @@ struct received frame_decode(const struct framer *framer, const uint8_t *segment
         if (!frame.parity)
             continue;
         if (check(framer, coded, count, &frame) ||
-            (mend && repair(coded, count, &frame) && check(framer, coded, count, &frame)))
+            (mend && trim != WHOLE_UNMENDED && repair(coded, count, &frame) &&
+             check(framer, coded, count, &frame)))
             return frame;
         failed.parity = frame.parity;
     }
