@@ -41,16 +41,22 @@ class Turns:
         self._proofs = self._garbled = self._good_in_silence = 0
         self._damaged, self._tolerance = 0, FIRST_TOLERANCE  # frames since the verdict
         self._quick = False
-        self._shortest_trip = math.inf  # ever: turns and throttles raise the pacer's own figure
+        self._shortest_measured = math.inf
         self._clash_since, self._clashed = math.inf, 0
 
     @property
     def taking(self) -> bool:
         return self.convinced or self.peer_convinced
 
+    @property
+    def _shortest_trip(self) -> float:
+        """Of the whole session, since turns and throttles raise the pacer's own figure."""
+        return min(self._shortest_measured, self._pacer.delays.least_round_trip)
+
     def heard(self, count: int, good: bool, over: bool, now: float) -> None:
         """`count` bytes came, with a `good` frame among them, and an ack last if `over`."""
-        self._shortest_trip = min(self._shortest_trip, self._pacer.delays.least_round_trip)
+        if self._pacer.round_trip.measured:  # the handshake's figure may be far too short
+            self._shortest_measured = self._shortest_trip
         if not self.taking:
             self._watch(count, good, now)
         elif self.ends_at is not None and self._talking(now):

@@ -32,15 +32,20 @@ enum {
 
 void turns_init(struct turns *turns, struct pacer *pacer) {
     turns->pacer = pacer, turns->spell = FIRST_SPELL, turns->tolerance = FIRST_TOLERANCE;
-    turns->lapses_at = turns->input_since = turns->clash_since = turns->shortest_trip = NEVER;
+    turns->lapses_at = turns->input_since = turns->clash_since = turns->shortest_timed = NEVER;
 }
 
 bool turns_taking(const struct turns *turns) { return turns->convinced || turns->peer_convinced; }
 
+/* Of the whole session, since turns and throttles raise the pacer's own figure. */
+static mowse_time shortest_trip(const struct turns *turns) {
+    return lesser(turns->shortest_timed, turns->pacer->delays.least_round_trip);
+}
+
 /* Whether what arrives now was on the wire together with bytes of ours. */
 static bool talking(const struct turns *turns, mowse_time now) {
     const struct pacer *pacer = turns->pacer;
-    mowse_time overlap = turns->shortest_trip + pacer_time_for(pacer, ACK_BYTES);
+    mowse_time overlap = shortest_trip(turns) + pacer_time_for(pacer, ACK_BYTES);
     return pacer->busy_since + overlap < now && now < pacer_busy_until(pacer);
 }
 
@@ -69,7 +74,7 @@ static void watch_clash(struct turns *turns, int64_t count, mowse_time now) {
 
 static void watch(struct turns *turns, int64_t count, bool good, mowse_time now) {
     const struct pacer *pacer = turns->pacer;
-    if (turns->shortest_trip >= FARTHEST)
+    if (shortest_trip(turns) >= FARTHEST)
         return;
     if (good)
         forget_clashes(turns);
@@ -98,7 +103,8 @@ void turns_saw_damage(struct turns *turns, uint32_t frames) {
 }
 
 void turns_heard(struct turns *turns, int64_t count, bool good, bool over, mowse_time now) {
-    turns->shortest_trip = lesser(turns->shortest_trip, turns->pacer->delays.least_round_trip);
+    if (turns->pacer->timed) /* the handshake's figure may be far too short */
+        turns->shortest_timed = shortest_trip(turns);
     if (!turns_taking(turns))
         watch(turns, count, good, now);
     else if (turns->ours && talking(turns, now))

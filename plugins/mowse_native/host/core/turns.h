@@ -13,7 +13,7 @@ struct turns {
     bool collided;      /* so the next is only an ack, which tells the peer why */
     mowse_time free_at; /* when we may next begin to talk */
     mowse_time ends_at, lapses_at, spell, input_since, clash_since;
-    mowse_time shortest_trip; /* ever: turns and throttles raise the pacer's own figure */
+    mowse_time shortest_timed; /* of the round trips */
     int64_t clashed, garbled, good_in_silence;
     int64_t damaged, tolerance; /* frames since the verdict, and how many will overturn it */
     unsigned proofs;
