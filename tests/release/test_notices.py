@@ -24,10 +24,10 @@ def test_each_package_of_the_python_host_goes_with_its_licence(monkeypatch):
     packages = {re.split("[/.]", name)[0] for name in files if name.endswith(".py")} - {"__main__"}
     projects = {PROJECTS.get(name, name.partition("_")[0]) for name in packages}
     licensed = {
-        name.partition("-")[0]
+        re.split("[-/]", name)[0]
         for name, text in files.items()
-        if ".dist-info/" in name and GRANT.search(text)
-    }
+        if (".dist-info/" in name or name == "crcmod/crcmod.py") and GRANT.search(text)
+    }  # an old pip installs no licence file for crcmod, whose source has the whole text
     assert {"mowse", "click", "pyserial"} < projects == licensed
     listed = re.findall(r"(?m)^\| (\w+) ", (ROOT / "NOTICES.md").read_text())
     assert projects - {"mowse"} <= set(listed)

@@ -122,7 +122,7 @@ async def test_keys_in_the_longest_payloads_arrive_whole(tmp_path):
 
 
 def test_an_interrupt_finds_little_queued(mowse_rig):
-    console = Console(mowse_rig, baud=38400).attach()
+    console = Console(mowse_rig, baud=9600).attach()  # so that a busy machine's pauses add little
     screen = console.screen
     screen.type("od -v /dev/urandom\r")
     screen.wait(lambda _: len(screen.raw) > 5000)
