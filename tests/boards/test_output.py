@@ -60,7 +60,8 @@ def test_kernel_lines_during_a_copy_are_all_shown(bench, way):
     copy = bench.start("cp", *(("file", ":/tmp/") if way == "up" else (":/tmp/file", "fetched")))
     bench.flowing()
     bench.press()
-    assert bench.finish(copy)[0] == 0
+    status, _, errors = bench.finish(copy)
+    assert status == 0, errors
     bench.assert_shown(LINES)
     data = data if way == "up" else (bench.rig.root() / "fetched").read_bytes()
     assert hashlib.sha256(data).hexdigest() in bench.mowse("run", "--", "sha256sum", "/tmp/file")
